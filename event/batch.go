@@ -1,0 +1,208 @@
+// Package event defines what goes over the wire: batches of telemetry in, and
+// CloudEvents out. The JSON Schemas in the schema folder describe the same
+// shapes. The package knows nothing of brokers, cycles or scoring.
+package event
+
+import (
+	"encoding/json"
+	"iter"
+	"math"
+)
+
+// Batch is one upload from one device. Every sample and event in it happened
+// at T plus its own DT.
+type Batch struct {
+	User   string `json:"user"`
+	Device string `json:"device"`
+	// T is in Unix milliseconds, on the device's clock.
+	T int64 `json:"t"`
+	// UTCOffset is how many minutes local time is ahead of UTC.
+	UTCOffset int `json:"utc_offset,omitempty"`
+	// DeviceKind names the hardware, such as "pixel-9". Enrolment prefers to
+	// compare an owner with people who carry the same kind.
+	DeviceKind string `json:"device_kind,omitempty"`
+
+	Accel       *Series `json:"accel,omitempty"`       // m/s², gravity included
+	Gravity     *Series `json:"gravity,omitempty"`     // m/s²
+	Gyro        *Series `json:"gyro,omitempty"`        // rad/s
+	Mag         *Series `json:"mag,omitempty"`         // µT
+	Orientation *Series `json:"orientation,omitempty"` // pitch, roll and azimuth in rad
+	Touch       *Touch  `json:"touch,omitempty"`
+	Events      []Event `json:"events,omitempty"`
+}
+
+// Series holds the samples of a three-axis sensor, on Android's axes, as
+// columns of equal length.
+type Series struct {
+	DT []int32   `json:"dt"` // milliseconds
+	X  []float32 `json:"x"`
+	Y  []float32 `json:"y"`
+	Z  []float32 `json:"z"`
+}
+
+// Touch holds touch-screen samples as columns of equal length. Pointer,
+// Pressure and Size are nil if the device does not report them.
+type Touch struct {
+	DPI      float32   `json:"dpi,omitempty"` // 0 if unknown
+	DT       []int32   `json:"dt"`            // milliseconds
+	Action   []Action  `json:"action"`
+	X        []float32 `json:"x"` // pixels
+	Y        []float32 `json:"y"`
+	Pointer  []int32   `json:"pointer,omitempty"` // tells fingers apart
+	Pressure []float32 `json:"pressure,omitempty"`
+	Size     []float32 `json:"size,omitempty"`
+}
+
+// Action is what a finger did.
+type Action string
+
+// The actions of a finger.
+const (
+	Down   Action = "down"
+	Move   Action = "move"
+	Up     Action = "up"
+	Cancel Action = "cancel"
+)
+
+// Type is the kind of an [Event].
+type Type string
+
+// The types of event, each with the fields of [Event] that it uses.
+const (
+	Location  Type = "location"  // Lat, Lon, Accuracy
+	Call      Type = "call"      // Peer, Direction
+	SMS       Type = "sms"       // Peer, Direction
+	App       Type = "app"       // ID
+	Install   Type = "install"   // ID
+	Browse    Type = "browse"    // ID
+	WiFi      Type = "wifi"      // ID
+	Bluetooth Type = "bluetooth" // ID
+	Battery   Type = "battery"   // Level, Charging
+	Passcode  Type = "passcode"  // OK
+	PIN       Type = "pin"       // OK
+	Score     Type = "score"     // Scheme, Value
+)
+
+// Event is something that happened on the device at one instant.
+type Event struct {
+	DT   int32 // milliseconds
+	Type Type
+
+	Lat, Lon  float64 // degrees
+	Accuracy  float64 // metres; 0 if unknown
+	Peer      string  // an opaque token for the other party
+	Direction string  // "in", "out" or "missed"; empty if unknown
+	ID        string  // an opaque token
+	Level     float64 // from 0 to 1
+	Charging  bool
+	OK        bool
+	Scheme    string
+	Value     float64 // from 0 (the owner) to 1 (a stranger)
+}
+
+// MarshalJSON writes the fields that the event's type uses.
+func (e Event) MarshalJSON() ([]byte, error) {
+	w := wireEvent{DT: float64(e.DT), Type: e.Type}
+	switch e.Type {
+	case Location:
+		w.Lat, w.Lon, w.Accuracy = &e.Lat, &e.Lon, e.Accuracy
+	case Call, SMS:
+		w.Peer, w.Direction = e.Peer, e.Direction
+	case App, Install, Browse, WiFi, Bluetooth:
+		w.ID = e.ID
+	case Battery:
+		w.Level, w.Charging = &e.Level, e.Charging
+	case Passcode, PIN:
+		w.OK = &e.OK
+	case Score:
+		w.Scheme, w.Value = e.Scheme, &e.Value
+	}
+	return json.Marshal(w)
+}
+
+// UnmarshalJSON reads one event, and fails if it is incomplete or impossible.
+func (e *Event) UnmarshalJSON(data []byte) (err error) {
+	*e, err = decodeEvent(data)
+	return err
+}
+
+// Sensors returns the batch's three-axis sensors in the order of its fields.
+// Those that it lacks are nil.
+func (b *Batch) Sensors() [5]*Series {
+	return [...]*Series{b.Accel, b.Gravity, b.Gyro, b.Mag, b.Orientation}
+}
+
+// Times yields the time of every sample and event, in no particular order.
+func (b *Batch) Times() iter.Seq[int64] {
+	return func(yield func(int64) bool) {
+		var columns [6][]int32
+		for i, s := range b.Sensors() {
+			if s != nil {
+				columns[i] = s.DT
+			}
+		}
+		if b.Touch != nil {
+			columns[5] = b.Touch.DT
+		}
+		for _, column := range columns {
+			for _, dt := range column {
+				if !yield(b.T + int64(dt)) {
+					return
+				}
+			}
+		}
+		for i := range b.Events {
+			if !yield(b.T + int64(b.Events[i].DT)) {
+				return
+			}
+		}
+	}
+}
+
+// Span returns the times of the earliest and the latest sample or event. Both
+// are T if the batch is empty.
+func (b *Batch) Span() (first, last int64) {
+	first, last = math.MaxInt64, math.MinInt64
+	for t := range b.Times() {
+		first, last = min(first, t), max(last, t)
+	}
+	if first > last {
+		return b.T, b.T
+	}
+	return first, last
+}
+
+// DropAfter removes the samples and events that are later than limit.
+func (b *Batch) DropAfter(limit int64) {
+	for _, s := range b.Sensors() {
+		if s != nil {
+			s.keep(func(i int) bool { return b.T+int64(s.DT[i]) <= limit })
+		}
+	}
+	if t := b.Touch; t != nil {
+		t.keep(func(i int) bool { return b.T+int64(t.DT[i]) <= limit })
+	}
+	b.Events = filter(b.Events, func(i int) bool { return b.T+int64(b.Events[i].DT) <= limit })
+}
+
+func (s *Series) keep(ok func(i int) bool) {
+	*s = Series{filter(s.DT, ok), filter(s.X, ok), filter(s.Y, ok), filter(s.Z, ok)}
+}
+
+func (t *Touch) keep(ok func(i int) bool) {
+	*t = Touch{
+		t.DPI, filter(t.DT, ok), filter(t.Action, ok), filter(t.X, ok), filter(t.Y, ok),
+		filter(t.Pointer, ok), filter(t.Pressure, ok), filter(t.Size, ok),
+	}
+}
+
+// filter copies, so that ok can go on reading the columns as they were.
+func filter[T any](column []T, ok func(i int) bool) []T {
+	kept := column[:0:0]
+	for i, v := range column {
+		if ok(i) {
+			kept = append(kept, v)
+		}
+	}
+	return kept
+}
