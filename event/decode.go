@@ -26,21 +26,21 @@ const (
 	maxFlaws     = 8 // reported for one batch
 )
 
-// flaw is an error whose text is for people and whose reason is for programs.
-type flaw struct {
+// flawError is an error whose text is for people and whose reason is for programs.
+type flawError struct {
 	reason error
 	text   string
 }
 
-func (f flaw) Error() string { return f.text }
-func (f flaw) Unwrap() error { return f.reason }
+func (f flawError) Error() string { return f.text }
+func (f flawError) Unwrap() error { return f.reason }
 
 func malformed(format string, args ...any) error {
-	return flaw{ErrMalformed, fmt.Sprintf(format, args...)}
+	return flawError{ErrMalformed, fmt.Sprintf(format, args...)}
 }
 
 func impossible(format string, args ...any) error {
-	return flaw{ErrImpossible, fmt.Sprintf(format, args...)}
+	return flawError{ErrImpossible, fmt.Sprintf(format, args...)}
 }
 
 // wireBatch leaves the parts undecoded, so that each can fail alone.
@@ -61,7 +61,7 @@ type wireBatch struct {
 // its owner or its time cannot be read.
 func Decode(data []byte) (*Batch, error) {
 	if len(data) > MaxBatchBytes {
-		return nil, flaw{ErrOversized, fmt.Sprintf("the batch has more than %d bytes: send shorter batches", MaxBatchBytes)}
+		return nil, flawError{ErrOversized, fmt.Sprintf("the batch has more than %d bytes: send shorter batches", MaxBatchBytes)}
 	}
 	var w wireBatch
 	if err := unmarshal(data, &w); err != nil {

@@ -102,7 +102,7 @@ func (t *table) check(name string, c column, limit float64) {
 func (t *table) reject(row int, reason error, name, why string) {
 	if t.bad == nil {
 		t.bad = make([]bool, t.rows)
-		t.first = flaw{reason, name + "[" + strconv.Itoa(row) + "] " + why + ", so the sample is left out"}
+		t.first = flawError{reason, name + "[" + strconv.Itoa(row) + "] " + why + ", so the sample is left out"}
 	}
 	t.bad[row] = true
 }

@@ -1,0 +1,126 @@
+package event
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"time"
+)
+
+// ContentType is the media type of an encoded [CloudEvent].
+const ContentType = "application/cloudevents+json"
+
+// The types of CloudEvent, each with its data.
+const (
+	PrivilegeChanged = "bubblemap.privilege.changed.v1" // [Change]
+	DeviceLearning   = "bubblemap.device.learning.v1"   // [Notice]
+	DeviceEnrolled   = "bubblemap.device.enrolled.v1"   // [Notice]
+	DeviceExploded   = "bubblemap.device.exploded.v1"   // [Notice]
+	DeviceReset      = "bubblemap.device.reset.v1"      // [Notice]
+	DeviceClock      = "bubblemap.device.clock.v1"      // [Notice]
+	CycleScored      = "bubblemap.cycle.scored.v1"      // [Scored]
+	RecordRejected   = "bubblemap.record.rejected.v1"   // [Rejection]
+)
+
+// CloudEvent is a structured CloudEvents 1.0 message. Events are delivered at
+// least once: drop those whose ID you have seen.
+type CloudEvent[T any] struct {
+	SpecVersion string `json:"specversion"`
+	Type        string `json:"type"`
+	ID          string `json:"id"`
+	Source      string `json:"source"`
+	// Time is event time, on the device's clock.
+	Time time.Time `json:"time"`
+	// Sequence counts a device's events on one topic from 1, without gaps. It
+	// has 20 digits, so that it sorts as text.
+	Sequence        string `json:"sequence,omitempty"`
+	DataContentType string `json:"datacontenttype"`
+	Data            T      `json:"data"`
+}
+
+// Level is a privilege level. Level 1 is full access, and the last is a lock.
+type Level struct {
+	Level int    `json:"level"`
+	Name  string `json:"name"`
+}
+
+// Change says that a device moved to another level.
+type Change struct {
+	User   string `json:"user"`
+	Device string `json:"device"`
+	From   Level  `json:"from"`
+	To     Level  `json:"to"`
+	// Reason is "behavior", "ambiguity", "passcode", "guessing" or "reset".
+	Reason string `json:"reason"`
+	// Score is the score that caused the change, and Schemes each scheme's own.
+	// Both are absent if no score caused it.
+	Score   *float64           `json:"score,omitempty"`
+	Schemes map[string]float64 `json:"schemes,omitempty"`
+	// Alpha and Beta are the bubbles after the change.
+	Alpha float64 `json:"alpha"`
+	Beta  float64 `json:"beta"`
+	// Enforce is false if subscribers should only watch, as in shadow mode.
+	Enforce bool `json:"enforce"`
+}
+
+// Notice is news of a device other than a change of level.
+type Notice struct {
+	User   string `json:"user"`
+	Device string `json:"device"`
+	// Reason is a word for programs, and Detail a sentence for people.
+	Reason string `json:"reason,omitempty"`
+	Detail string `json:"detail"`
+	// Model identifies the model that an enrolment brought, and Schemes names
+	// the schemes in it.
+	Model   string   `json:"model,omitempty"`
+	Schemes []string `json:"schemes,omitempty"`
+}
+
+// Scored is the outcome of one cycle.
+type Scored struct {
+	User    string             `json:"user"`
+	Device  string             `json:"device"`
+	Score   float64            `json:"score"`
+	Schemes map[string]float64 `json:"schemes"`
+	Level   Level              `json:"level"`
+	Alpha   float64            `json:"alpha"`
+	Beta    float64            `json:"beta"`
+}
+
+// Rejection says that a record, or a part of it, was not used. It holds no
+// telemetry: the record stays in the topic, at Partition and Offset.
+type Rejection struct {
+	// User and Device are absent if the record does not tell them.
+	User   string `json:"user,omitempty"`
+	Device string `json:"device,omitempty"`
+	// Reason is a word for programs, and Detail a sentence for people.
+	Reason string `json:"reason"`
+	Detail string `json:"detail"`
+	// Partial means that the rest of the record was used.
+	Partial   bool  `json:"partial"`
+	Partition int   `json:"partition"`
+	Offset    int64 `json:"offset"`
+}
+
+// Source returns the CloudEvents source of a device.
+func Source(user, device string) string {
+	return "/users/" + Escape(user) + "/devices/" + Escape(device)
+}
+
+// New returns an event that happened at a time in Unix milliseconds. A sequence
+// of 0 is left out. The ID is a hash of all the rest, and so is the same
+// wherever and however often the event is made.
+func New[T any](typ, source string, at int64, sequence uint64, data T) (CloudEvent[T], error) {
+	e := CloudEvent[T]{
+		SpecVersion: "1.0", Type: typ, Source: source, Time: time.UnixMilli(at).UTC(),
+		DataContentType: "application/json", Data: data,
+	}
+	if sequence > 0 {
+		e.Sequence = fmt.Sprintf("%020d", sequence)
+	}
+	content, err := json.Marshal(e)
+	sum := sha256.Sum256(content)
+	e.ID = hex.EncodeToString(sum[:16])
+	return e, err
+}

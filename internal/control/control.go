@@ -1,0 +1,113 @@
+// Package control defines the records through which operators and trainers act
+// on a device. They travel in the telemetry topic, so that each takes effect at
+// a position in the log, and are signed, so that a device cannot forge one.
+package control
+
+import (
+	"bytes"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/stream"
+)
+
+// Kind is what a record does.
+type Kind string
+
+// The kinds of record.
+const (
+	// Model puts a model in force.
+	Model Kind = "model"
+	// Reset restores full access and the initial bubbles.
+	Reset Kind = "reset"
+	// Approve lets a device begin to enrol.
+	Approve Kind = "approve"
+	// Tick does nothing but carry the log's time into a quiet partition.
+	Tick Kind = "tick"
+)
+
+// MaxBytes keeps a record within the default message size of both brokers.
+const MaxBytes = 900 << 10
+
+// ErrForged means that a record was not signed with the deployment's key.
+var ErrForged = errors.New("the control record is not signed with this deployment's key")
+
+// Record is one act. In a file it needs no signature: whoever names the file
+// vouches for it.
+type Record struct {
+	Kind   Kind   `json:"control"`
+	User   string `json:"user"`
+	Device string `json:"device"`
+	// T is when the record was made, in Unix milliseconds.
+	T int64 `json:"t"`
+
+	// Model is a stored score.Profile.
+	Model []byte `json:"model,omitempty"`
+	// Job is the device's request that the model answers, or 0 if an operator
+	// trained it.
+	Job int64 `json:"job,omitempty"`
+	// Provisional marks a model to be trained again once there is a cohort.
+	Provisional bool `json:"provisional,omitempty"`
+
+	Signature string `json:"signature,omitempty"`
+}
+
+// Is reports whether data is a control record, not a batch.
+func Is(data []byte) bool {
+	if len(data) > MaxBytes || !bytes.Contains(data, []byte(`"control"`)) {
+		return false
+	}
+	var head struct{ Control Kind }
+	if json.Unmarshal(data, &head) != nil {
+		return false
+	}
+	// Any other value is a batch's unknown field.
+	return head.Control == Model || head.Control == Reset || head.Control == Approve || head.Control == Tick
+}
+
+// Decode reads a record without checking its signature.
+func Decode(data []byte) (*Record, error) {
+	var r Record
+	if err := json.Unmarshal(data, &r); err != nil {
+		return nil, fmt.Errorf("%w control record: %w", event.ErrMalformed, err)
+	}
+	if event.CheckID(r.User) != nil || event.CheckID(r.Device) != nil || r.T <= 0 || r.T > 1<<43 {
+		return nil, fmt.Errorf("%w control record: it needs user, device and t", event.ErrMalformed)
+	}
+	return &r, nil
+}
+
+// ID identifies the record's content.
+func (r *Record) ID() string { return r.sum(nil)[:32] }
+
+// Verify returns ErrForged unless the record was signed with key.
+func (r *Record) Verify(key []byte) error {
+	if len(key) == 0 || !hmac.Equal([]byte(r.Signature), []byte(r.sum(key))) {
+		return ErrForged
+	}
+	return nil
+}
+
+// Message returns the record, signed with key, ready to publish.
+func (r Record) Message(key []byte) (stream.Message, error) {
+	r.Signature = r.sum(key)
+	value, err := json.Marshal(r)
+	if len(value) > MaxBytes {
+		err = fmt.Errorf("the model takes %d bytes, and the limit is %d", len(value), MaxBytes)
+	}
+	return stream.Message{Topic: stream.Telemetry, User: r.User, Device: r.Device, Value: value}, err
+}
+
+// sum is an HMAC-SHA256 of every field but the signature. Escaped ids hold no
+// spaces, so no two records give the same text.
+func (r *Record) sum(key []byte) string {
+	mac := hmac.New(sha256.New, key)
+	_, _ = fmt.Fprintln(mac, r.Kind, event.Escape(r.User), event.Escape(r.Device), r.T, r.Job, r.Provisional)
+	mac.Write(r.Model)
+	return hex.EncodeToString(mac.Sum(nil))
+}

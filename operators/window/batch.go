@@ -1,0 +1,68 @@
+package window
+
+import (
+	"cmp"
+	"slices"
+	"sort"
+
+	"github.com/bubblemap/bubblemap/event"
+)
+
+// size returns the number of samples and events in b.
+func size(b *event.Batch) int {
+	n := len(b.Events)
+	for _, s := range b.Sensors() {
+		if s != nil {
+			n += len(s.DT)
+		}
+	}
+	if b.Touch != nil {
+		n += len(b.Touch.DT)
+	}
+	return n
+}
+
+// sortByTime lets cycles be cut from b by binary search, however many it spans.
+func sortByTime(b *event.Batch) {
+	for _, s := range b.Sensors() {
+		if s != nil && !slices.IsSorted(s.DT) {
+			by := order(s.DT)
+			*s = event.Series{DT: pick(s.DT, by), X: pick(s.X, by), Y: pick(s.Y, by), Z: pick(s.Z, by)}
+		}
+	}
+	if t := b.Touch; t != nil && !slices.IsSorted(t.DT) {
+		by := order(t.DT)
+		t.DT, t.Action, t.X, t.Y = pick(t.DT, by), pick(t.Action, by), pick(t.X, by), pick(t.Y, by)
+		t.Pointer, t.Pressure, t.Size = pick(t.Pointer, by), pick(t.Pressure, by), pick(t.Size, by)
+	}
+	slices.SortStableFunc(b.Events, func(a, b event.Event) int { return cmp.Compare(a.DT, b.DT) })
+}
+
+func order(dt []int32) []int {
+	by := make([]int, len(dt))
+	for i := range by {
+		by[i] = i
+	}
+	slices.SortStableFunc(by, func(i, j int) int { return cmp.Compare(dt[i], dt[j]) })
+	return by
+}
+
+func pick[T any](column []T, by []int) []T {
+	if column == nil {
+		return nil
+	}
+	picked := make([]T, len(by))
+	for i, j := range by {
+		picked[i] = column[j]
+	}
+	return picked
+}
+
+// search returns the index of the first sample at or after dt.
+func search(column []int32, dt int64) int {
+	return sort.Search(len(column), func(i int) bool { return int64(column[i]) >= dt })
+}
+
+func searchEvents(events []event.Event, dt int64) int {
+	return sort.Search(len(events), func(i int) bool { return int64(events[i].DT) >= dt })
+}

@@ -1,0 +1,166 @@
+package window
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/schemes"
+)
+
+// closeBefore closes the cycles that end at or before end, a cycle boundary.
+func (s *State) closeBefore(c Config, end int64, to Receiver) {
+	for s.Floor < end {
+		next := s.earliest()
+		if next >= end {
+			s.Floor, s.TouchFloor = end, max(s.TouchFloor, end-maxStroke)
+			break
+		}
+		cycle := s.cut(c.start(next), c.end(next))
+		if to.Cycle(cycle, s.Suspect && cycle.Start < s.Peak) {
+			// A cycle that closed early must not outdate a passcode yet to come.
+			s.Decided = max(s.Decided, min(cycle.End, s.Now))
+		}
+	}
+	s.Held = slices.DeleteFunc(s.Held, func(h Held) bool {
+		return h.To < s.TouchFloor || h.To < s.Floor && (h.batch == nil || h.batch.Touch == nil)
+	})
+}
+
+// closeOldest closes whatever needs the oldest held record.
+func (s *State) closeOldest(c Config, to Receiver) {
+	s.closeBefore(c, c.end(s.Held[0].To), to)
+	s.dropStrokes()
+}
+
+// dropStrokes gives up on strokes that began in a closed cycle.
+func (s *State) dropStrokes() {
+	s.TouchFloor = s.Floor
+	s.Held = slices.DeleteFunc(s.Held, func(h Held) bool { return h.To < s.Floor })
+}
+
+// earliest returns the time of the first sample or event in an open cycle.
+func (s *State) earliest() int64 {
+	earliest := int64(math.MaxInt64)
+	for _, h := range s.Held {
+		b := h.batch
+		if b == nil {
+			continue
+		}
+		column := func(dt []int32) {
+			if i := search(dt, s.Floor-b.T); i < len(dt) {
+				earliest = min(earliest, b.T+int64(dt[i]))
+			}
+		}
+		for _, series := range b.Sensors() {
+			if series != nil {
+				column(series.DT)
+			}
+		}
+		if b.Touch != nil {
+			column(b.Touch.DT)
+		}
+		if i := searchEvents(b.Events, s.Floor-b.T); i < len(b.Events) {
+			earliest = min(earliest, b.T+int64(b.Events[i].DT))
+		}
+	}
+	return earliest
+}
+
+// cut gathers one cycle from the held records, and moves the floor past it.
+func (s *State) cut(start, end int64) *schemes.Cycle {
+	// In the order of their own time, so that the order of arrival is no matter.
+	held := slices.DeleteFunc(slices.Clone(s.Held), func(h Held) bool { return h.batch == nil || h.From >= end })
+	slices.SortStableFunc(held, func(a, b Held) int { return cmp.Compare(a.batch.T, b.batch.T) })
+
+	cycle := &schemes.Cycle{Start: start, End: end}
+	sensors := [...]*event.Series{&cycle.Accel, &cycle.Gravity, &cycle.Gyro, &cycle.Mag, &cycle.Orientation}
+	for i, into := range sensors {
+		*into = gather(held, i, start, s.Floor, end)
+	}
+	for _, h := range held {
+		b := h.batch
+		if h.To >= s.Floor {
+			cycle.UTCOffset = b.UTCOffset
+		}
+		for _, e := range b.Events[searchEvents(b.Events, s.Floor-b.T):searchEvents(b.Events, end-b.T)] {
+			e.DT = int32(b.T + int64(e.DT) - start)
+			cycle.Events = append(cycle.Events, e)
+		}
+	}
+	cycle.Events = tidy(cycle.Events, func(e event.Event) int32 { return e.DT })
+	cycle.Strokes, s.TouchFloor = s.strokes(held, start, end)
+	s.Floor = end
+	return cycle
+}
+
+// gather joins one sensor's samples in [from, end), with times from start.
+func gather(held []Held, sensor int, start, from, end int64) event.Series {
+	count := 0
+	for _, h := range held {
+		if s := h.batch.Sensors()[sensor]; s != nil {
+			count += search(s.DT, end-h.batch.T) - search(s.DT, from-h.batch.T)
+		}
+	}
+	if count == 0 {
+		return event.Series{}
+	}
+	axes := make([]float32, 3*count)
+	out := event.Series{
+		DT: make([]int32, 0, count),
+		X:  axes[:0:count], Y: axes[count : count : 2*count], Z: axes[2*count : 2*count],
+	}
+	for _, h := range held {
+		s := h.batch.Sensors()[sensor]
+		if s == nil {
+			continue
+		}
+		i, j := search(s.DT, from-h.batch.T), search(s.DT, end-h.batch.T)
+		for _, dt := range s.DT[i:j] {
+			out.DT = append(out.DT, int32(h.batch.T+int64(dt)-start))
+		}
+		out.X, out.Y, out.Z = append(out.X, s.X[i:j]...), append(out.Y, s.Y[i:j]...), append(out.Z, s.Z[i:j]...)
+	}
+	for i := 1; i < count; i++ {
+		if out.DT[i] <= out.DT[i-1] {
+			return tidySeries(out)
+		}
+	}
+	return out
+}
+
+func tidySeries(s event.Series) event.Series {
+	type sample struct {
+		dt      int32
+		x, y, z float32
+	}
+	samples := make([]sample, len(s.DT))
+	for i := range samples {
+		samples[i] = sample{s.DT[i], s.X[i], s.Y[i], s.Z[i]}
+	}
+	samples = tidy(samples, func(s sample) int32 { return s.dt })
+	for i, v := range samples {
+		s.DT[i], s.X[i], s.Y[i], s.Z[i] = v.dt, v.x, v.y, v.z
+	}
+	n := len(samples)
+	return event.Series{DT: s.DT[:n], X: s.X[:n], Y: s.Y[:n], Z: s.Z[:n]}
+}
+
+// tidy puts rows in time order, keeping the order of those that share a time,
+// and drops exact repeats.
+func tidy[T comparable](rows []T, at func(T) int32) []T {
+	slices.SortStableFunc(rows, func(a, b T) int { return cmp.Compare(at(a), at(b)) })
+	seen := map[T]bool{} // only rows that share their time
+	kept := rows[:0]
+	for i, row := range rows {
+		if i+1 < len(rows) && at(rows[i+1]) == at(row) || len(kept) > 0 && at(kept[len(kept)-1]) == at(row) {
+			if seen[row] {
+				continue
+			}
+			seen[row] = true
+		}
+		kept = append(kept, row)
+	}
+	return kept
+}

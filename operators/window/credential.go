@@ -1,0 +1,56 @@
+package window
+
+import (
+	"slices"
+
+	"github.com/bubblemap/bubblemap/event"
+)
+
+// maxCredentials is how many passcodes and PINs a device remembers.
+const maxCredentials = 32
+
+// Credential is a passcode or a PIN that someone entered.
+type Credential struct {
+	Time    int64 // Unix milliseconds
+	PIN     bool
+	Correct bool
+}
+
+// takeCredentials removes the passcodes and PINs from b.
+func takeCredentials(b *event.Batch) (credentials []Credential) {
+	var rest []event.Event
+	for _, e := range b.Events {
+		if e.Type == event.Passcode || e.Type == event.PIN {
+			credentials = append(credentials, Credential{b.T + int64(e.DT), e.Type == event.PIN, e.OK})
+		} else {
+			rest = append(rest, e)
+		}
+	}
+	b.Events = rest
+	return credentials
+}
+
+// admit passes a credential on at once, unless it is repeated or stale.
+func (s *State) admit(c Config, credential Credential, repeatedBatch bool, to Receiver) {
+	at := credential.Time
+	if slices.Contains(s.Credentials, credential) || at <= s.Stale && (credential.Correct || repeatedBatch) {
+		return
+	}
+	if s.Credentials = append(s.Credentials, credential); len(s.Credentials) > maxCredentials {
+		s.Stale = max(s.Stale, s.Credentials[0].Time)
+		s.Credentials = slices.Delete(s.Credentials, 0, 1)
+	}
+	// A wrong one counts however late it is, unless the owner has since proved
+	// to be there.
+	if at < s.Confirmed || credential.Correct && at < s.Decided {
+		return
+	}
+	s.closeBefore(c, c.start(at), to)
+	to.Credential(credential)
+	s.Decided = max(s.Decided, at)
+	if credential.Correct {
+		s.Confirmed, s.Suspect = at, false
+		s.Floor = max(s.Floor, at) // earlier evidence may be a thief's
+		s.dropStrokes()
+	}
+}

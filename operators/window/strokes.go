@@ -1,0 +1,69 @@
+package window
+
+import (
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/schemes"
+)
+
+// maxStroke is the longest that a stroke may last, in milliseconds. A finger
+// that stays down for longer has lost its up.
+const maxStroke = 10_000
+
+type touchSample struct {
+	schemes.Point
+	action  event.Action
+	pointer int32
+	dpi     float32
+}
+
+// strokes returns those that end in the cycle, and the time at which the oldest
+// unfinished one began, which is end if there is none.
+func (s *State) strokes(held []Held, start, end int64) (strokes []schemes.Stroke, unfinished int64) {
+	var samples []touchSample
+	for _, h := range held {
+		t := h.batch.Touch
+		if t == nil {
+			continue
+		}
+		from := max(h.From, s.TouchFloor, start-maxStroke)
+		for i, j := search(t.DT, from-h.batch.T), search(t.DT, end-h.batch.T); i < j; i++ {
+			point := schemes.Point{
+				DT: int32(h.batch.T + int64(t.DT[i]) - start),
+				X:  t.X[i], Y: t.Y[i], Pressure: optional(t.Pressure, i), Size: optional(t.Size, i),
+			}
+			samples = append(samples, touchSample{point, t.Action[i], optional(t.Pointer, i), t.DPI})
+		}
+	}
+
+	open := map[int32][]schemes.Point{} // by finger
+	for _, sample := range tidy(samples, func(s touchSample) int32 { return s.DT }) {
+		points, down := open[sample.pointer]
+		switch {
+		case sample.action == event.Down:
+			open[sample.pointer] = []schemes.Point{sample.Point}
+		case !down:
+		case sample.action == event.Move:
+			open[sample.pointer] = append(points, sample.Point)
+		default:
+			delete(open, sample.pointer)
+			if sample.action == event.Up && start+int64(sample.DT) >= s.Floor && sample.DT-points[0].DT <= maxStroke {
+				strokes = append(strokes, schemes.Stroke{Points: append(points, sample.Point), DPI: sample.dpi})
+			}
+		}
+	}
+
+	unfinished = end
+	for _, points := range open {
+		if began := start + int64(points[0].DT); began >= end-maxStroke {
+			unfinished = min(unfinished, began)
+		}
+	}
+	return strokes, unfinished
+}
+
+func optional[T any](column []T, i int) (v T) {
+	if column != nil {
+		v = column[i]
+	}
+	return v
+}

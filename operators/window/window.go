@@ -1,0 +1,268 @@
+// Package window cuts one device's batches into authentication cycles, by the
+// device's own clock. It decides what is late, what is a repeat and when a
+// cycle is complete, and puts passcodes in order with the cycles.
+//
+// The package is pure: time reaches it only as the timestamps of the log. It
+// knows nothing of scores or levels.
+package window
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/schemes"
+)
+
+// Config is the rules of time. Start from [Defaults].
+type Config struct {
+	// Length is the length of a cycle.
+	Length time.Duration
+	// Lateness is how far the device's time must pass a cycle's end to close it.
+	Lateness time.Duration
+	// Idle is how long a device must be quiet, by the log's clock, for its
+	// cycles to close.
+	Idle time.Duration
+	// MaxAhead is how far a device's time may be ahead of the log's.
+	MaxAhead time.Duration
+}
+
+// Defaults returns 15 s cycles, with room for uploads every 5 s.
+func Defaults() Config {
+	return Config{Length: 15 * time.Second, Lateness: 6 * time.Second, Idle: 20 * time.Second, MaxAhead: 5 * time.Minute}
+}
+
+// Check says what is wrong with the settings, or returns nil.
+func (c Config) Check() error {
+	switch {
+	case c.Length < time.Second || c.Length > time.Hour:
+		return fmt.Errorf("length is %v, and must be from 1s to 1h", c.Length)
+	case c.Lateness < 0 || c.Lateness > time.Hour:
+		return fmt.Errorf("lateness is %v, and must be from 0s to 1h", c.Lateness)
+	case c.Idle < time.Millisecond:
+		return fmt.Errorf("idle is %v, and must be at least 1ms", c.Idle)
+	case c.MaxAhead < 0:
+		return fmt.Errorf("max_ahead is %v, and cannot be negative", c.MaxAhead)
+	}
+	return nil
+}
+
+// Record is a batch at its place in a log.
+type Record struct {
+	// Batch belongs to the window from here on.
+	Batch *event.Batch
+	// Offset rises with each record.
+	Offset int64
+	// LogTime is when the log stored the record, in Unix milliseconds. It is 0
+	// for a plain file, to which Idle and MaxAhead then do not apply.
+	LogTime int64
+}
+
+// Receiver acts on what a window lets through, in the order of the calls.
+type Receiver interface {
+	// Cycle takes a closed cycle, and reports whether it led to a decision. A
+	// correct passcode from before a decision unlocks nothing. A suspect cycle
+	// comes from a clock that was set back: it may be a copy of the owner's
+	// past, so it must not raise privilege.
+	Cycle(c *schemes.Cycle, suspect bool) (decided bool)
+	// Credential takes a passcode or PIN that is neither repeated nor stale.
+	Credential(c Credential)
+	// Locked reports whether the device is locked now.
+	Locked() bool
+}
+
+// Outcome is what became of a record.
+type Outcome struct {
+	// Held means that an open cycle needs the record.
+	Held bool
+	// Repeated means that the batch was seen before, and changed nothing.
+	Repeated bool
+	// Late means that some of the batch was for a cycle that had closed.
+	Late bool
+	// Ahead is how far the batch ran past the log's clock, if that was more than
+	// MaxAhead. That part was refused.
+	Ahead time.Duration
+	// Trouble is set by the record that first shows the device's clock to be wrong.
+	Trouble Trouble
+}
+
+// Trouble is what is wrong with a device's clock.
+type Trouble string
+
+// The kinds of clock trouble.
+const (
+	SetBack  Trouble = "set_back"
+	RunsFast Trouble = "ahead"
+)
+
+// State is one device's window. The zero value is a device never seen before.
+//
+// The exported fields are what must be stored. They name the records that open
+// cycles need, but hold no samples: after loading a State, read the log again
+// from [State.Needs] and pass those records to [State.Restore].
+type State struct {
+	// Now is the device's time: the latest that it has reported. Sensed is the
+	// same without passcodes and PINs.
+	Now, Sensed int64
+	// Floor is the time before which data is late.
+	Floor int64
+	// TouchFloor, at or before Floor, is where the oldest unfinished stroke began.
+	TouchFloor int64
+	// Heard is the log's time at the latest record that was held.
+	Heard int64
+	// Held is the records that open cycles need, oldest first.
+	Held []Held
+
+	// Decided is the time of the latest decision, and Confirmed that of the
+	// latest correct passcode or PIN.
+	Decided, Confirmed int64
+	// Credentials is the latest passcodes and PINs, to recognise a repeat.
+	Credentials []Credential
+	// Stale is the time up to which a correct passcode unlocks nothing, even on
+	// a clock that was set back.
+	Stale int64
+
+	// Fingerprints is 32 bits for each of the latest batches, oldest first.
+	Fingerprints []byte
+	// Behind counts the batches in a row that were new, late and advancing, and
+	// BehindAt is the time of the last.
+	Behind   int
+	BehindAt int64
+	// Peak is the latest time that the device reached before its clock was set
+	// back. Cycles before it are suspect while Suspect is set.
+	Peak    int64
+	Suspect bool
+	// Ahead means that the latest batch ran past the log's clock.
+	Ahead bool
+}
+
+// Held is a record that an open cycle needs.
+type Held struct {
+	Offset, LogTime int64
+	// From and To are the first and the last instant of it that count.
+	From, To int64
+
+	batch *event.Batch // nil until Restore
+}
+
+// Past this many records, or this many samples in them, the oldest cycle closes
+// early. That bounds a device's memory.
+const (
+	maxHeld    = 4096
+	maxSamples = 200_000
+)
+
+// Add takes the device's next record.
+func (s *State) Add(c Config, r Record, to Receiver) Outcome {
+	s.Advance(c, r.LogTime, to)
+
+	out := Outcome{Ahead: c.refuseFuture(r)}
+	if out.Ahead > 0 && !s.Ahead {
+		out.Trouble = RunsFast
+	}
+	s.Ahead = out.Ahead > 0
+	b := r.Batch
+	if size(b) == 0 {
+		return out
+	}
+
+	sortByTime(b)
+	first, last := b.Span()
+	out.Repeated = s.remember(b, last)
+	credentials := takeCredentials(b)
+	if !out.Repeated {
+		if s.clockWasSetBack(c, last, size(b) > 0) {
+			s.rebase(c, first, to)
+			out.Trouble = SetBack
+		}
+		s.Now = max(s.Now, last)
+		out.Held, out.Late = s.hold(r)
+	}
+	// Credentials have an exact test for repeats of their own, so that a
+	// collision of fingerprints cannot lose one.
+	for _, credential := range credentials {
+		s.admit(c, credential, out.Repeated, to)
+	}
+	s.closeBefore(c, c.start(s.Now-c.Lateness.Milliseconds()), to)
+	for s.overfull() {
+		s.closeOldest(c, to)
+	}
+	return out
+}
+
+func (s *State) hold(r Record) (held, late bool) {
+	if size(r.Batch) == 0 {
+		return false, false
+	}
+	first, last := r.Batch.Span()
+	s.Sensed = max(s.Sensed, last)
+	if last >= s.Floor {
+		s.Held = append(s.Held, Held{r.Offset, r.LogTime, max(first, s.Floor), last, r.Batch})
+		s.Heard = r.LogTime
+	}
+	return last >= s.Floor, first < s.Floor
+}
+
+// Advance tells the window the log's time, which may close cycles. Add does the
+// same, so calling Advance changes how soon cycles close, and never what is in
+// them.
+func (s *State) Advance(c Config, logTime int64, to Receiver) {
+	if logTime == 0 || s.Heard == 0 {
+		return
+	}
+	if logTime >= s.Deadline(c) {
+		s.Flush(c, to)
+	}
+	// A device that keeps talking while its clock stands still is never idle.
+	// A healthy one needs a record for two cycles if a stroke spans them.
+	patience := (2*c.Length + c.Lateness + c.Idle).Milliseconds()
+	for len(s.Held) > 0 && s.Held[0].LogTime != 0 && logTime >= s.Held[0].LogTime+patience {
+		s.closeOldest(c, to)
+	}
+}
+
+// Deadline returns the log time at which the device counts as idle.
+func (s *State) Deadline(c Config) int64 { return s.Heard + c.Idle.Milliseconds() }
+
+// Flush closes every open cycle, as at the end of a file.
+func (s *State) Flush(c Config, to Receiver) {
+	if len(s.Held) > 0 {
+		s.closeBefore(c, c.end(s.Sensed), to)
+		s.dropStrokes()
+	}
+}
+
+// Needs returns the offset of the oldest record that an open cycle needs.
+func (s *State) Needs() (offset int64, ok bool) {
+	if len(s.Held) == 0 {
+		return 0, false
+	}
+	return s.Held[0].Offset, true
+}
+
+// Restore gives back a record that Add took before the State was stored. It
+// ignores one that no open cycle needs.
+func (s *State) Restore(c Config, r Record) {
+	for i := range s.Held {
+		if s.Held[i].Offset == r.Offset {
+			c.refuseFuture(r)
+			sortByTime(r.Batch)
+			takeCredentials(r.Batch)
+			s.Held[i].batch = r.Batch
+		}
+	}
+}
+
+// start and end return the bounds of the cycle that holds t.
+func (c Config) start(t int64) int64 { return t - t%c.Length.Milliseconds() }
+func (c Config) end(t int64) int64   { return c.start(t) + c.Length.Milliseconds() }
+
+func (s *State) overfull() bool {
+	samples := 0
+	for _, h := range s.Held {
+		if h.batch != nil {
+			samples += size(h.batch)
+		}
+	}
+	return len(s.Held) > maxHeld || samples > maxSamples
+}
