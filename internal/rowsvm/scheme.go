@@ -1,0 +1,53 @@
+// Package rowsvm makes a scheme from a function that extracts rows of a fixed
+// width. It scales the rows, trains an SVM of bounded size on a bounded sample
+// of them, and averages its output over a cycle. It does not know what the
+// features mean.
+package rowsvm
+
+import (
+	"math"
+
+	"github.com/bubblemap/bubblemap/schemes"
+)
+
+// Missing stands in a row for a value that the device did not report.
+const Missing = -math.MaxFloat32
+
+// AppendMissing appends n missing values.
+func AppendMissing(row schemes.Row, n int) schemes.Row {
+	for range n {
+		row = append(row, Missing)
+	}
+	return row
+}
+
+// Scheme implements [schemes.Scheme].
+type Scheme struct {
+	// Title is the scheme's name.
+	Title string
+	// Version changes whenever the meaning of a row does.
+	Version byte
+	// Width is the length of a row. A row of another length is ignored.
+	Width int
+	// MaxVectors bounds the size of a model and the cost of scoring.
+	MaxVectors int
+	// Extract returns a cycle's rows.
+	Extract func(*schemes.Cycle) []schemes.Row
+}
+
+// Name implements [schemes.Scheme].
+func (s Scheme) Name() string { return s.Title }
+
+// Features implements [schemes.Scheme].
+func (s Scheme) Features(c *schemes.Cycle) []schemes.Row { return s.Extract(c) }
+
+// Learners implements [schemes.Scheme].
+func (s Scheme) Learners() []schemes.Learner {
+	var learners []schemes.Learner
+	for _, candidate := range candidates {
+		learners = append(learners, func(owner schemes.Person, cohort []schemes.Person) (schemes.Model, error) {
+			return s.fit(candidate, owner, cohort)
+		})
+	}
+	return learners
+}
