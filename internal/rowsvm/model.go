@@ -64,12 +64,15 @@ func (m *model) Margin(rows []schemes.Row) (float64, bool) {
 }
 
 // MarshalBinary implements [schemes.Model].
-func (m *model) MarshalBinary() ([]byte, error) { return versioned.Marshal(m.version, m) }
+func (m *model) MarshalBinary() ([]byte, error) { return versioned.Marshal(m.version, (*stored)(m)) }
+
+// stored is a model without the method that the encoder would call again.
+type stored model
 
 // Load implements [schemes.Scheme].
 func (s Scheme) Load(data []byte) (schemes.Model, error) {
 	m := &model{version: s.Version}
-	if err := versioned.Unmarshal(s.Version, data, m); err != nil {
+	if err := versioned.Unmarshal(s.Version, data, (*stored)(m)); err != nil {
 		return nil, err
 	}
 	if m.Width != s.Width || m.SVM == nil || m.OneClass && m.SVM.Rho <= 0 {

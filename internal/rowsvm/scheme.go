@@ -13,10 +13,13 @@ import (
 // Missing stands in a row for a value that the device did not report.
 const Missing = -math.MaxFloat32
 
-// AppendMissing appends n missing values.
-func AppendMissing(row schemes.Row, n int) schemes.Row {
-	for range n {
-		row = append(row, Missing)
+// AppendIf appends the values if they are known, and otherwise as many [Missing].
+func AppendIf(row schemes.Row, known bool, values ...float32) schemes.Row {
+	for _, v := range values {
+		if !known {
+			v = Missing
+		}
+		row = append(row, v)
 	}
 	return row
 }

@@ -104,8 +104,5 @@ func appendPace(row schemes.Row, p *signal.Path) schemes.Row {
 // appendContact appends 5 features of the finger's pressure or size.
 func appendContact(row schemes.Row, values []float32) schemes.Row {
 	mean, deviation := signal.Moments(values)
-	if mean == 0 {
-		return rowsvm.AppendMissing(row, 5)
-	}
-	return append(row, values[0], values[len(values)/2], values[len(values)-1], mean, deviation)
+	return rowsvm.AppendIf(row, mean != 0, values[0], values[len(values)/2], values[len(values)-1], mean, deviation)
 }
