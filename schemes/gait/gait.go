@@ -1,0 +1,119 @@
+// Package gait recognises an owner by how they walk. It finds the walking in a
+// cycle, and judges it in two ways: by the nearest neighbours of its time-delay
+// embedding among the owner's, after Frank, Mannor and Precup (2010), and by an
+// SVM on its statistics. docs/schemes.md has the details.
+package gait
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/bubblemap/bubblemap/internal/rowsvm"
+	"github.com/bubblemap/bubblemap/internal/versioned"
+	"github.com/bubblemap/bubblemap/schemes"
+)
+
+const version = 1
+
+// New returns the scheme named "gait".
+func New() schemes.Scheme { return scheme{} }
+
+type scheme struct{}
+
+// statistics is the SVM, which sees the start of each row.
+func statistics() rowsvm.Scheme { return rowsvm.Scheme{Version: version, Width: width, MaxVectors: 56} }
+
+func (scheme) Name() string { return "gait" }
+
+// Features returns a row for each slice of walking: its statistics, then its trace.
+func (scheme) Features(c *schemes.Cycle) []schemes.Row {
+	var rows []schemes.Row
+	for _, w := range walks(c) {
+		row := make(schemes.Row, 0, width+2*len(w.accel.vertical))
+		rows = append(rows, w.appendTrace(w.appendStatistics(row)))
+	}
+	return rows
+}
+
+func (scheme) Learners() []schemes.Learner {
+	var learners []schemes.Learner
+	for _, learn := range statistics().Learners() {
+		learners = append(learners, func(owner schemes.Person, cohort []schemes.Person) (schemes.Model, error) {
+			others := make([]schemes.Person, len(cohort))
+			for i, person := range cohort {
+				others[i] = schemes.Person{heads(slices.Concat(person...))}
+			}
+			rows := slices.DeleteFunc(slices.Concat(owner...), malformed)
+			svm, err := learn(schemes.Person{heads(rows)}, others)
+			if err != nil {
+				return nil, err
+			}
+			return &model{svm, newTemplate(rows)}, nil
+		})
+	}
+	return learners
+}
+
+func malformed(row schemes.Row) bool { return len(row) < width+dimensions }
+
+// heads returns the statistics of each row.
+func heads(rows []schemes.Row) []schemes.Row {
+	out := make([]schemes.Row, 0, len(rows))
+	for _, row := range rows {
+		if !malformed(row) {
+			out = append(out, row[:width])
+		}
+	}
+	return out
+}
+
+type model struct {
+	svm      schemes.Model
+	template template
+}
+
+// templateWeight puts the template's distance on the scale of the SVM's margin.
+const templateWeight = 0.5
+
+func (m *model) Margin(rows []schemes.Row) (float64, bool) {
+	margin, ok := m.svm.Margin(heads(rows))
+	if !ok {
+		return 0, false
+	}
+	var sum, n float64
+	for _, row := range rows {
+		if !malformed(row) {
+			sum, n = sum+m.template.distance(row[width:]), n+1
+		}
+	}
+	return margin + templateWeight*sum/n, true
+}
+
+type storedModel struct {
+	SVM      []byte   `cbor:"1,keyasint"`
+	Template template `cbor:"2,keyasint"`
+}
+
+func (m *model) MarshalBinary() ([]byte, error) {
+	svm, err := m.svm.MarshalBinary()
+	if err != nil {
+		return nil, err
+	}
+	return versioned.Marshal(version, storedModel{svm, m.template})
+}
+
+func (scheme) Load(data []byte) (schemes.Model, error) {
+	var stored storedModel
+	if err := versioned.Unmarshal(version, data, &stored); err != nil {
+		return nil, err
+	}
+	short := func(trace []float32) bool { return len(trace) < dimensions }
+	if len(stored.Template) == 0 || slices.ContainsFunc(stored.Template, short) {
+		return nil, errors.New("the model is damaged: its template is incomplete")
+	}
+	svm, err := statistics().Load(stored.SVM)
+	if err != nil {
+		return nil, err
+	}
+	return &model{svm, stored.Template}, nil
+}

@@ -1,0 +1,110 @@
+package gait
+
+import (
+	"slices"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/signal"
+	"github.com/bubblemap/bubblemap/schemes"
+)
+
+const (
+	step        = 40   // ms between the points of a walk: 25 Hz
+	sliceLength = 5000 // ms, about
+	minLength   = 3000 // ms: two slow strides
+	maxGap      = 450  // ms: one lost sample at 5 Hz
+	maxSlices   = 12   // of one cycle; bounds the cost of any input
+
+	minBounce     = 0.6 // m/s² of deviation along gravity
+	minRegularity = 0.3 // autocorrelation at one stride
+	minStride     = 600 / step
+	maxStride     = 1500 / step
+)
+
+// walk is a few seconds of walking, split along and across gravity so that it
+// does not matter which way round the phone lies.
+type walk struct {
+	accel, gyro components // gyro is empty if the device gave none
+	// echo is the autocorrelation of the vertical acceleration, by lag.
+	echo   [maxStride + 2]float32
+	stride int // the lag of two steps
+}
+
+type components struct{ vertical, horizontal []float32 }
+
+// walks cuts each unbroken run of the accelerometer into slices, and keeps those
+// in which the phone bounces at the pace of steps.
+func walks(c *schemes.Cycle) []*walk {
+	var found []*walk
+	for run := range signal.Runs(c.Accel, maxGap) {
+		span := signal.Span(run)
+		if span < minLength {
+			continue
+		}
+		count := (span + sliceLength/2) / sliceLength
+		for i := range count {
+			if w := newWalk(run, c.Gyro, run.DT[0]+i*(span/count), span/count); w != nil {
+				found = append(found, w)
+			}
+			if len(found) == maxSlices {
+				return found
+			}
+		}
+	}
+	return found
+}
+
+func newWalk(accel, gyro event.Series, from, length int32) *walk {
+	cloud := signal.Summarise(signal.Between(accel, from, from+length))
+	up := cloud.Mean.Unit()
+	if bounce, _ := cloud.Split(up); bounce < minBounce {
+		return nil
+	}
+	w := &walk{accel: split(accel, up, from, length)}
+	if !w.findStride() {
+		return nil
+	}
+	for run := range signal.Runs(signal.Between(gyro, from, from+length), maxGap) {
+		if signal.Span(run) >= length-maxGap {
+			w.gyro = split(run, up, from, length)
+		}
+	}
+	return w
+}
+
+func split(s event.Series, up signal.Vector, from, length int32) components {
+	n := int(length / step)
+	grid := make([]float32, 3*n)
+	x, y, z := grid[:n], grid[n:2*n], grid[2*n:]
+	signal.Resample(x, s.DT, s.X, from, step)
+	signal.Resample(y, s.DT, s.Y, from, step)
+	signal.Resample(z, s.DT, s.Z, from, step)
+	for i := range n {
+		v := signal.Vector{x[i], y[i], z[i]}
+		along := v.Dot(up)
+		x[i], y[i] = along, signal.Sqrt(max(v.Dot(v)-along*along, 0))
+	}
+	return components{x, y}
+}
+
+// findStride looks for the lag at which the vertical acceleration repeats best.
+func (w *walk) findStride() bool {
+	mean, deviation := signal.Moments(w.accel.vertical)
+	if deviation < minBounce/2 { // it was a vibration, too fast for the grid
+		return false
+	}
+	v := slices.Clone(w.accel.vertical)
+	for i := range v {
+		v[i] = (v[i] - mean) / deviation
+	}
+	for lag := range w.echo {
+		w.echo[lag] = vector.Sdot(len(v)-lag, v, 1, v[lag:], 1) / float32(len(v)-lag)
+	}
+	for lag := minStride; lag <= maxStride; lag++ {
+		peak := w.echo[lag] > w.echo[lag-1] && w.echo[lag] >= w.echo[lag+1]
+		if peak && (w.stride == 0 || w.echo[lag] > w.echo[w.stride]) {
+			w.stride = lag
+		}
+	}
+	return w.stride > 0 && w.echo[w.stride] >= minRegularity
+}
