@@ -126,6 +126,20 @@ func (e *Event) UnmarshalJSON(data []byte) (err error) {
 	return err
 }
 
+// Len returns the number of samples and events.
+func (b *Batch) Len() int {
+	n := len(b.Events)
+	for _, s := range b.Sensors() {
+		if s != nil {
+			n += len(s.DT)
+		}
+	}
+	if b.Touch != nil {
+		n += len(b.Touch.DT)
+	}
+	return n
+}
+
 // Sensors returns the batch's three-axis sensors in the order of its fields.
 // Those that it lacks are nil.
 func (b *Batch) Sensors() [5]*Series {
@@ -170,6 +184,23 @@ func (b *Batch) Span() (first, last int64) {
 		return b.T, b.T
 	}
 	return first, last
+}
+
+// Clone returns a copy that shares nothing with b.
+func (b *Batch) Clone() *Batch {
+	c, all := *b, func(int) bool { return true }
+	for _, s := range [...]**Series{&c.Accel, &c.Gravity, &c.Gyro, &c.Mag, &c.Orientation} {
+		if *s != nil {
+			*s = new(**s)
+			(*s).keep(all)
+		}
+	}
+	if c.Touch != nil {
+		c.Touch = new(*c.Touch)
+		c.Touch.keep(all)
+	}
+	c.Events = filter(c.Events, all)
+	return &c
 }
 
 // DropAfter removes the samples and events that are later than limit.

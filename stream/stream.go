@@ -6,6 +6,7 @@ package stream
 
 import (
 	"context"
+	"log/slog"
 	"time"
 )
 
@@ -66,6 +67,9 @@ type Reader interface {
 type Source interface {
 	// Extents describes each partition of the topic, in order.
 	Extents(ctx context.Context, topic Topic) ([]Extent, error)
+	// Find returns an offset from which to read the records of a partition that
+	// were stored at or after a time.
+	Find(ctx context.Context, topic Topic, partition int, at time.Time) (int64, error)
 	// Open reads a partition from its first record at or after an offset.
 	Open(ctx context.Context, topic Topic, partition int, from int64) (Reader, error)
 	// Partition returns the partition of the telemetry topic that a user's
@@ -83,6 +87,9 @@ type Source interface {
 type Broker interface {
 	Source
 	Sink
+	// Secret returns a random key that the broker keeps beside the log, and that
+	// the first caller makes. It outlives any loss of the service's own state.
+	Secret(ctx context.Context) ([]byte, error)
 	// Check returns an error if the broker does not answer, and otherwise a
 	// sentence for each of its settings that endangers data.
 	Check(ctx context.Context) (warnings []string, err error)
@@ -91,13 +98,10 @@ type Broker interface {
 
 // Extent is the part of a partition that the broker still holds.
 type Extent struct {
-	// Log changes if the topic is deleted and made again, so that old offsets
-	// mean nothing. It is empty if the broker cannot tell.
-	Log string
-	// No record before First is held. Trimmed means that some may have been.
+	// No record before First is held. Trimmed means that there may have been some.
 	First   int64
 	Trimmed bool
-	// End is one past the last record, or no more than First if there is none.
+	// End is one past the last record, or First if there is none.
 	End int64
 }
 
@@ -117,6 +121,9 @@ type Options struct {
 	// Prefix starts every topic's name.
 	Prefix     string
 	Partitions int
+	// Settled means that state is already stored by partition, so that users
+	// must stay spread over exactly Partitions, even if the topic has gained more.
+	Settled bool
 	// Replicas is how many copies a topic has. 0 leaves that to the broker.
 	Replicas int
 	// Retention is how long telemetry and scores are kept, and EventRetention
@@ -124,12 +131,17 @@ type Options struct {
 	Retention, EventRetention time.Duration
 	// Lease is how long a silent worker keeps its partitions.
 	Lease time.Duration
+	// Log receives trouble that the adapter recovers from by itself.
+	Log *slog.Logger
 }
 
 // Defaults returns the options for a new deployment.
 func Defaults() Options {
 	const day = 24 * time.Hour
-	return Options{Prefix: "bubblemap", Partitions: 16, Retention: 3 * day, EventRetention: 30 * day, Lease: 6 * time.Second}
+	return Options{
+		Prefix: "bubblemap", Partitions: 16, Retention: 3 * day, EventRetention: 30 * day,
+		Lease: 6 * time.Second, Log: slog.New(slog.DiscardHandler),
+	}
 }
 
 // Topics returns every topic.
@@ -145,3 +157,7 @@ func (o Options) Keep(t Topic) time.Duration {
 	}
 	return o.EventRetention
 }
+
+// MinRetention is the shortest retention of telemetry that draws no warning. A
+// worker that was down, or a store restored from a backup, catches up from it.
+const MinRetention = 24 * time.Hour

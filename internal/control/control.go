@@ -51,8 +51,8 @@ type Record struct {
 	// Job is the device's request that the model answers, or 0 if an operator
 	// trained it.
 	Job int64 `json:"job,omitempty"`
-	// Provisional marks a model to be trained again once there is a cohort.
-	Provisional bool `json:"provisional,omitempty"`
+	// Cohort is how many other people each scheme was compared with.
+	Cohort map[string]int `json:"cohort,omitempty"`
 
 	Signature string `json:"signature,omitempty"`
 }
@@ -103,11 +103,12 @@ func (r Record) Message(key []byte) (stream.Message, error) {
 	return stream.Message{Topic: stream.Telemetry, User: r.User, Device: r.Device, Value: value}, err
 }
 
-// sum is an HMAC-SHA256 of every field but the signature. Escaped ids hold no
-// spaces, so no two records give the same text.
+// sum is an HMAC-SHA256 of every field but the signature. Old records must go
+// on verifying, so a new field has to be omitempty.
 func (r *Record) sum(key []byte) string {
+	unsigned := *r
+	unsigned.Signature = ""
 	mac := hmac.New(sha256.New, key)
-	_, _ = fmt.Fprintln(mac, r.Kind, event.Escape(r.User), event.Escape(r.Device), r.T, r.Job, r.Provisional)
-	mac.Write(r.Model)
+	_ = json.NewEncoder(mac).Encode(unsigned) // cannot fail: plain values into a hash
 	return hex.EncodeToString(mac.Sum(nil))
 }

@@ -17,6 +17,9 @@ import (
 // Stdin is the path that stands for standard input.
 const Stdin = "-"
 
+// ErrPartial marks a problem that cost only a part of its line.
+var ErrPartial = errors.New("the rest of the line is used")
+
 // Files is a list of recordings to read one after the other.
 type Files struct {
 	Paths []string
@@ -152,6 +155,9 @@ func (f Files) next(ctx context.Context, path string, lines *file.Reader, visit 
 		e, flaw := Decode(r.Value, r.Time)
 		e.Path, e.Line = path, r.Offset
 		if flaw != nil {
+			if e.Batch != nil && e.Batch.Len() > 0 {
+				flaw = fmt.Errorf("%w; %w", flaw, ErrPartial)
+			}
 			if err := f.report(e.Locate(flaw)); err != nil {
 				return stoppedError{err}
 			}

@@ -8,20 +8,6 @@ import (
 	"github.com/bubblemap/bubblemap/event"
 )
 
-// size returns the number of samples and events in b.
-func size(b *event.Batch) int {
-	n := len(b.Events)
-	for _, s := range b.Sensors() {
-		if s != nil {
-			n += len(s.DT)
-		}
-	}
-	if b.Touch != nil {
-		n += len(b.Touch.DT)
-	}
-	return n
-}
-
 // sortByTime lets cycles be cut from b by binary search, however many it spans.
 func sortByTime(b *event.Batch) {
 	for _, s := range b.Sensors() {

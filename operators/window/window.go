@@ -162,7 +162,7 @@ func (s *State) Add(c Config, r Record, to Receiver) Outcome {
 	}
 	s.Ahead = out.Ahead > 0
 	b := r.Batch
-	if size(b) == 0 {
+	if b.Len() == 0 {
 		return out
 	}
 
@@ -171,7 +171,7 @@ func (s *State) Add(c Config, r Record, to Receiver) Outcome {
 	out.Repeated = s.remember(b, last)
 	credentials := takeCredentials(b)
 	if !out.Repeated {
-		if s.clockWasSetBack(c, last, size(b) > 0) {
+		if s.clockWasSetBack(c, last, b.Len() > 0) {
 			s.rebase(c, first, to)
 			out.Trouble = SetBack
 		}
@@ -191,7 +191,7 @@ func (s *State) Add(c Config, r Record, to Receiver) Outcome {
 }
 
 func (s *State) hold(r Record) (held, late bool) {
-	if size(r.Batch) == 0 {
+	if r.Batch.Len() == 0 {
 		return false, false
 	}
 	first, last := r.Batch.Span()
@@ -245,6 +245,7 @@ func (s *State) Needs() (offset int64, ok bool) {
 func (s *State) Restore(c Config, r Record) {
 	for i := range s.Held {
 		if s.Held[i].Offset == r.Offset {
+			r.LogTime = s.Held[i].LogTime
 			c.refuseFuture(r)
 			sortByTime(r.Batch)
 			takeCredentials(r.Batch)
@@ -261,7 +262,7 @@ func (s *State) overfull() bool {
 	samples := 0
 	for _, h := range s.Held {
 		if h.batch != nil {
-			samples += size(h.batch)
+			samples += h.batch.Len()
 		}
 	}
 	return len(s.Held) > maxHeld || samples > maxSamples

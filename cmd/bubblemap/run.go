@@ -1,0 +1,46 @@
+package main
+
+import (
+	"cmp"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bubblemap/bubblemap/internal/config"
+	"github.com/bubblemap/bubblemap/internal/service"
+)
+
+func newRunCommand() *cobra.Command {
+	var acceptLoss bool
+	cmd := &cobra.Command{
+		Use:   "run",
+		Short: "Run the service",
+		Long: `Run one worker of the service, until SIGTERM or Ctrl-C.
+
+With no flags it embeds a NATS server and a store, and keeps their files in
+--data-dir. With --stream and --state, start as many workers as you like: the
+broker divides the partitions among them.`,
+		Example: `  bubblemap run
+  bubblemap run --stream nats://127.0.0.1:4222 --state redis://127.0.0.1:6379
+  bubblemap run --stream kafka://127.0.0.1:9092 --state redis://127.0.0.1:6379`,
+		Args: cobra.NoArgs,
+		RunE: withClient(func(cmd *cobra.Command, _ []string, c *service.Client) error {
+			s, err := service.Open(cmd.Context(), c.Config, c.Log)
+			if err != nil {
+				return err
+			}
+			s.Pipeline.AcceptLoss = acceptLoss
+			c.Log.Info("running", "mode", c.Config.Mode, "embedded_nats", cmp.Or(s.NATS, "off"), "http", cmp.Or(s.HTTP(), "off"))
+			s.Run(cmd.Context())
+			defer c.Log.Info("stopped")
+			return s.Close()
+		}),
+	}
+	addListenFlags(cmd, config.Defaults())
+	cmd.Flags().BoolVar(&acceptLoss, "accept-state-loss", false, "go on even if state is lost and the log is too short to rebuild it")
+	return cmd
+}
+
+func addListenFlags(cmd *cobra.Command, defaults *config.Config) {
+	cmd.Flags().String("nats-listen", defaults.NATSListen, "the loopback `address` of the embedded NATS server")
+	cmd.Flags().String("http", defaults.HTTP, "the `address` of /healthz, /readyz and /metrics, or off")
+}

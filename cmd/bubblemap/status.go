@@ -1,0 +1,125 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bubblemap/bubblemap/internal/fleet"
+	"github.com/bubblemap/bubblemap/internal/pipeline"
+	"github.com/bubblemap/bubblemap/internal/service"
+)
+
+func newStatusCommand() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "status [USER...]",
+		Short: "Show each device's level and enrolment",
+		Long: `Show each device as of the latest commit: its level, its bubbles, and how far each
+scheme has come with learning its owner.`,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: withClient(func(cmd *cobra.Command, users []string, c *service.Client) error {
+			ctx := cmd.Context()
+			rules, err := c.Config.Rules()
+			if err != nil {
+				return err
+			}
+			store, err := c.Store(ctx, false)
+			if err != nil {
+				return err
+			}
+			devices, err := fleet.Devices(ctx, store, rules.Enrol, users)
+			if err != nil {
+				return err
+			}
+			if len(users) > 0 && len(devices) == 0 {
+				return fmt.Errorf("no device of %q is known", users[0])
+			}
+			if err := printDevices(cmd, devices, asJSON); err != nil {
+				return err
+			}
+			broker, err := c.Input(ctx)
+			if errors.Is(err, service.ErrAbsent) {
+				return nil
+			} else if err != nil {
+				return err
+			}
+			behind, err := pipeline.Behind(ctx, broker, store)
+			if len(behind) > 0 {
+				note(cmd, "The service has yet to catch up on %s.", plural(len(behind), "partition"))
+			}
+			return err
+		}),
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object for each device")
+	return cmd
+}
+
+func printDevices(cmd *cobra.Command, devices []fleet.Device, asJSON bool) error {
+	if asJSON {
+		out := json.NewEncoder(cmd.OutOrStdout())
+		for _, d := range devices {
+			if err := out.Encode(d); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "USER\tDEVICE\tLEVEL\tSCORE\tALPHA\tBETA\tSEEN\tENROLMENT")
+	locked := 0
+	for _, d := range devices {
+		level, score, bubbles, seen := "-", "-", "-\t-", "-"
+		if d.Level.Level > 0 {
+			level, bubbles = fmt.Sprintf("%d %s", d.Level.Level, printable(d.Level.Name)), fmt.Sprintf("%.2f\t%.2f", d.Alpha, d.Beta)
+		}
+		if d.Exploded {
+			level += " (exploded)"
+		}
+		if d.Locked {
+			locked++
+		}
+		if d.Score != nil {
+			score = fmt.Sprintf("%.2f", *d.Score)
+		}
+		if !d.Seen.IsZero() {
+			seen = d.Seen.Format(time.RFC3339)
+		}
+		fmt.Fprintln(table, strings.Join([]string{printable(d.User), printable(d.Device), level, score, bubbles, seen, enrolment(d)}, "\t"))
+	}
+	err := table.Flush()
+	note(cmd, "%s, %d locked.", plural(len(devices), "device"), locked)
+	return err
+}
+
+func enrolment(d fleet.Device) string {
+	if d.Error != "" {
+		return "unreadable: " + d.Error
+	}
+	var parts []string
+	for _, name := range slices.Sorted(maps.Keys(d.Schemes)) {
+		s := d.Schemes[name]
+		if s.Cycles < s.Wanted || !s.Used && s.Wanted > 0 {
+			name += fmt.Sprintf(" %d/%d", s.Cycles, s.Wanted)
+		}
+		if s.Refused != "" {
+			name += " (not used: " + printable(s.Refused) + ")"
+		}
+		parts = append(parts, name)
+	}
+	text := d.Enrolment
+	if d.Training {
+		text += ", training"
+	}
+	if len(parts) > 0 {
+		text += ": " + strings.Join(parts, ", ")
+	}
+	return text
+}

@@ -1,0 +1,92 @@
+// Package config reads the settings: flags first, then BUBBLEMAP_* variables,
+// then a YAML file, then the defaults. docs/configuration.md explains each key.
+package config
+
+import (
+	"time"
+
+	"github.com/bubblemap/bubblemap/operators/bmap"
+	"github.com/bubblemap/bubblemap/operators/window"
+	"github.com/bubblemap/bubblemap/stream"
+)
+
+// Config is every setting. A key's variable is BUBBLEMAP_ and its path in upper
+// case, with "_" for each dot.
+type Config struct {
+	Mode       string `yaml:"mode"`
+	Stream     string `yaml:"stream"`
+	Output     string `yaml:"output"`
+	State      string `yaml:"state"`
+	DataDir    string `yaml:"data_dir"`
+	NATSListen string `yaml:"nats_listen"`
+	HTTP       string `yaml:"http"`
+	LogLevel   string `yaml:"log_level"`
+	LogFormat  string `yaml:"log_format"`
+	ControlKey string `yaml:"control_key"`
+
+	Topics struct {
+		Prefix         string        `yaml:"prefix"`
+		Partitions     int           `yaml:"partitions"`
+		Replicas       int           `yaml:"replicas"`
+		Retention      time.Duration `yaml:"retention"`
+		EventRetention time.Duration `yaml:"event_retention"`
+		Lease          time.Duration `yaml:"lease"`
+		Scores         bool          `yaml:"scores"`
+	} `yaml:"topics"`
+
+	Window struct {
+		Length   time.Duration `yaml:"length"`
+		Lateness time.Duration `yaml:"lateness"`
+		Idle     time.Duration `yaml:"idle"`
+		MaxAhead time.Duration `yaml:"max_ahead"`
+	} `yaml:"window"`
+
+	BMap struct {
+		Policy      string   `yaml:"policy"`
+		Levels      []string `yaml:"levels"`
+		MaxGap      *int     `yaml:"max_gap"` // the default depends on the policy
+		MaxAttempts int      `yaml:"max_attempts"`
+		Theta       float64  `yaml:"theta"`
+	} `yaml:"bmap"`
+
+	Schemes struct {
+		Builtin  []string   `yaml:"builtin"`
+		External []External `yaml:"external"`
+	} `yaml:"schemes"`
+
+	Enrol struct {
+		Confirm bool `yaml:"confirm"`
+		Cycles  struct {
+			Gait         int `yaml:"gait"`
+			Multisensor  int `yaml:"multisensor"`
+			Shi          int `yaml:"shi"`
+			SilentSense  int `yaml:"silentsense"`
+			Touchalytics int `yaml:"touchalytics"`
+		} `yaml:"cycles"`
+	} `yaml:"enrol"`
+}
+
+// External declares a scheme that sends its own scores.
+type External struct {
+	Name  string   `yaml:"name"`
+	Alpha *float64 `yaml:"alpha"`
+	Beta  *float64 `yaml:"beta"`
+}
+
+// Defaults returns the settings that hold when nothing is given.
+func Defaults() *Config {
+	c := &Config{
+		Mode: "enforce", DataDir: "bubblemap-data", NATSListen: "127.0.0.1:4222", HTTP: "127.0.0.1:8080",
+		LogLevel: "info", LogFormat: "text",
+	}
+	t, w, b := stream.Defaults(), window.Defaults(), bmap.Defaults(bmap.Balanced)
+	c.Topics.Prefix, c.Topics.Partitions, c.Topics.Lease = t.Prefix, t.Partitions, t.Lease
+	c.Topics.Retention, c.Topics.EventRetention = t.Retention, t.EventRetention
+	c.Window.Length, c.Window.Lateness, c.Window.Idle, c.Window.MaxAhead = w.Length, w.Lateness, w.Idle, w.MaxAhead
+	c.BMap.Policy, c.BMap.MaxAttempts, c.BMap.Theta = string(b.Policy), b.MaxAttempts, b.Theta
+	c.BMap.Levels = []string{"full", "standard", "limited", "locked"}
+	c.Schemes.Builtin = builtinNames()
+	cycles := &c.Enrol.Cycles
+	cycles.Gait, cycles.Multisensor, cycles.Shi, cycles.SilentSense, cycles.Touchalytics = 20, 60, 400, 30, 30
+	return c
+}

@@ -1,0 +1,100 @@
+package device
+
+import (
+	"encoding/json"
+	"math"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/operators/bmap"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/state"
+	"github.com/bubblemap/bubblemap/stream"
+)
+
+// Output gathers what devices bring about. It must be committed together with
+// their states.
+type Output struct {
+	Messages []stream.Message
+	Writes   []state.Write
+
+	// Changes is the privilege events among Messages.
+	Changes []event.CloudEvent[event.Change]
+	// Cycles counts those that closed, and Scored those that had a score.
+	Cycles, Scored int
+	// Late and Repeated count batches.
+	Late, Repeated int
+}
+
+// Flaw is why a record, or a part of it, was not used.
+type Flaw struct {
+	Reason string
+	// Partial means that the rest of the record was used.
+	Partial bool
+	Detail  string
+}
+
+// Emit adds a CloudEvent to the output.
+func Emit[T any](out *Output, to stream.Message, typ, source string, at int64, sequence uint64, data T) event.CloudEvent[T] {
+	e, err := event.New(typ, source, at, sequence, data)
+	if err == nil {
+		to.ID = e.ID
+		to.Value, err = json.Marshal(e)
+	}
+	if err != nil {
+		panic(err) // only a NaN or a year past 9999, and no input gets one this far
+	}
+	out.Messages = append(out.Messages, to)
+	return e
+}
+
+func emit[T any](d *Device, topic stream.Topic, typ string, at int64, sequence uint64, data T) event.CloudEvent[T] {
+	d.Changed = true
+	return Emit(d.out, stream.Message{Topic: topic, User: d.User, Device: d.ID}, typ, event.Source(d.User, d.ID), at, sequence, data)
+}
+
+// publish reports a step. The result is that of the cycle that caused it, if one did.
+func (d *Device) publish(step bmap.Step, at int64, result *score.Result) {
+	// Six decimals hide the last bits, in which processors may differ.
+	alpha, beta := math.Round(d.BMap.Alpha*1e6)/1e6, math.Round(d.BMap.Beta*1e6)/1e6
+	level := d.rules.level(step.To)
+	if level.Level != d.Level.Level {
+		change := event.Change{
+			User: d.User, Device: d.ID, From: d.Level, To: level, Reason: string(step.Reason),
+			Alpha: alpha, Beta: beta, Enforce: !d.rules.Shadow,
+		}
+		if result != nil {
+			change.Score, change.Schemes = &result.Score, result.Parts
+		}
+		d.Events++
+		d.out.Changes = append(d.out.Changes, emit(d, stream.Privilege, event.PrivilegeChanged, at, d.Events, change))
+	}
+	d.Level = level
+	if result != nil && d.rules.Scores {
+		emit(d, stream.Scores, event.CycleScored, at, 0, event.Scored{
+			User: d.User, Device: d.ID, Score: result.Score, Schemes: result.Parts, Level: level, Alpha: alpha, Beta: beta,
+		})
+	}
+	switch {
+	case step.Exploded && d.BMap.WrongPINs >= d.rules.BMap.MaxAttempts:
+		d.notice(event.DeviceExploded, at, event.Notice{Reason: "pin",
+			Detail: "Too many wrong PINs. Only an operator's reset opens the device."})
+	case step.Exploded:
+		d.notice(event.DeviceExploded, at, event.Notice{Reason: "passcode",
+			Detail: "Too many wrong passcodes. Only the PIN or an operator's reset opens the device."})
+	case step.Reblown:
+		d.Enrolment.Restart(d.rules.Enrol)
+		d.notice(event.DeviceReset, at, event.Notice{Reason: "retrain",
+			Detail: "The bubbles are as they began, and the model is due to be trained again."})
+	}
+}
+
+func (d *Device) notice(typ string, at int64, n event.Notice) {
+	n.User, n.Device = d.User, d.ID
+	d.Notices++
+	emit(d, stream.Device, typ, at, d.Notices, n)
+}
+
+func (d *Device) write(writes ...state.Write) {
+	d.Changed = d.Changed || len(writes) > 0
+	d.out.Writes = append(d.out.Writes, writes...)
+}

@@ -1,0 +1,153 @@
+package enrol
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/bubblemap/bubblemap/internal/stored"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/schemes"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+// The cohort stands in for strangers. Each scheme has a pool for every kind of
+// device and one for all kinds. A pool takes the first people who enrol, one
+// device each, so the cost of training does not grow with the fleet.
+const (
+	poolSize     = 24
+	memberCycles = 40
+	// leastCohort is the fewest people that score.Train makes use of.
+	leastCohort = 4
+	// ampleCohort is where more people are no reason to train again.
+	ampleCohort = 12
+)
+
+// features is one device's cycles, by scheme.
+type features map[string][]cycle
+
+type member struct{ User, Device string }
+
+func poolKeys(scheme, kind string) []string {
+	if kind == "" {
+		return []string{stored.Key(scheme, "")}
+	}
+	return []string{stored.Key(scheme, kind), stored.Key(scheme, "")}
+}
+
+func (m member) key(scheme string) string { return stored.Key(scheme, m.User, m.Device) }
+
+// join offers a device's features to the pools that have room.
+func join(ctx context.Context, store state.Catalog, who Subject, own features) error {
+	self := member{who.User, who.Device}
+	for scheme, cycles := range own {
+		for _, key := range poolKeys(scheme, who.Kind) {
+			for joined := false; !joined; {
+				old, pool, err := readPool(ctx, store, key)
+				if err != nil {
+					return err
+				}
+				if !slices.Contains(pool, self) {
+					if len(pool) >= poolSize || slices.ContainsFunc(pool, func(m member) bool { return m.User == who.User }) {
+						break
+					}
+					pool = append(pool, self)
+				}
+				if err := stored.Set(ctx, store, stored.Cohort, self.key(scheme), stored.Encode(spread(cycles, memberCycles))); err != nil {
+					return err
+				}
+				if joined, err = store.Swap(ctx, stored.Cohort, key, old, stored.Encode(pool)); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func readPool(ctx context.Context, store state.Reader, key string) (raw []byte, pool []member, err error) {
+	values, err := store.Get(ctx, state.Shared, stored.Cohort, key)
+	if err != nil || values[0] == nil {
+		return nil, nil, err
+	}
+	err = stored.Decode(values[0], &pool)
+	return values[0], pool, err
+}
+
+// others returns the people to compare a device with: those with the same kind
+// if there are enough, since otherwise a model learns the hardware.
+func others(ctx context.Context, store state.Reader, who Subject, scheme string) (pool []member, err error) {
+	for _, key := range poolKeys(scheme, who.Kind) {
+		if _, pool, err = readPool(ctx, store, key); err != nil {
+			return nil, err
+		}
+		if pool = slices.DeleteFunc(pool, func(m member) bool { return m.User == who.User }); len(pool) >= leastCohort {
+			break
+		}
+	}
+	return pool, nil
+}
+
+// cohort is other people's features, by user.
+type cohort map[string]features
+
+func (c cohort) add(user, scheme string, cycles []cycle) {
+	if c[user] == nil {
+		c[user] = features{}
+	}
+	c[user][scheme] = cycles
+}
+
+// draw adds one scheme's pool to the cohort.
+func (c cohort) draw(ctx context.Context, store state.Reader, who Subject, scheme string) error {
+	pool, err := others(ctx, store, who, scheme)
+	if err != nil {
+		return err
+	}
+	for _, m := range pool {
+		var cycles []cycle
+		if found, err := stored.Get(ctx, store, state.Shared, stored.Cohort, m.key(scheme), &cycles); err != nil {
+			return err
+		} else if found {
+			c.add(m.User, scheme, cycles)
+		}
+	}
+	return nil
+}
+
+func (c cohort) size(scheme string) (people int) {
+	for _, f := range c {
+		if len(f[scheme]) > 0 {
+			people++
+		}
+	}
+	return people
+}
+
+// train fits a profile of those schemes for which the owner has features.
+func train(all []schemes.Scheme, own features, c cohort) (*score.Profile, error) {
+	var people [][]score.Evidence
+	for _, user := range slices.Sorted(maps.Keys(c)) {
+		people = append(people, c[user].evidence())
+	}
+	present := slices.DeleteFunc(slices.Clone(all), func(s schemes.Scheme) bool { return len(own[s.Name()]) == 0 })
+	return score.Train(present, own.evidence(), people)
+}
+
+// evidence brings together what the schemes saw in the same cycle.
+func (f features) evidence() []score.Evidence {
+	byTime := map[int64]map[string][]schemes.Row{}
+	for scheme, cycles := range f {
+		for _, c := range cycles {
+			if byTime[c.Time] == nil {
+				byTime[c.Time] = map[string][]schemes.Row{}
+			}
+			byTime[c.Time][scheme] = append(byTime[c.Time][scheme], c.Rows...)
+		}
+	}
+	var evidence []score.Evidence
+	for _, at := range slices.Sorted(maps.Keys(byTime)) {
+		evidence = append(evidence, score.Evidence{Time: at, Rows: byTime[at]})
+	}
+	return evidence
+}

@@ -1,0 +1,197 @@
+// Package enrol takes a device from its first cycles to a model. Progress is the
+// pure part, which runs in the pipeline and keeps a bounded sample of features.
+// Trainer runs beside the pipeline, and answers through the log.
+package enrol
+
+import (
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/bubblemap/bubblemap/internal/control"
+	"github.com/bubblemap/bubblemap/internal/stored"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/schemes"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+// Policy says when a device has shown enough of its owner.
+type Policy struct {
+	// Confirm makes a new device wait for a correct passcode or an approval.
+	Confirm bool
+	// Goals is by scheme. A scheme without one does not enrol by itself.
+	Goals map[string]Goal
+}
+
+// Goal is the sample that one scheme needs.
+type Goal struct {
+	Cycles int
+	// Spacing is the least time between two sampled cycles.
+	Spacing time.Duration
+}
+
+const (
+	// A scheme that fails to train tries again with twice the sample, up to this
+	// many times its goal. After that, new cycles replace the oldest.
+	maxGrowth = 4
+	maxRows   = 48 // of one scheme in one cycle
+)
+
+// Progress is how far one device has come. It is stored.
+type Progress struct {
+	Approved bool
+	// Manual means that an operator trained the model, and so decides when to
+	// train again.
+	Manual bool
+	// Job numbers the latest request for a model. Pending means that it is
+	// unanswered.
+	Job     int64
+	Pending bool
+	Samples map[string]*Sample // by scheme
+}
+
+// Sample is the bookkeeping of one scheme's stored cycles.
+type Sample struct {
+	// Have is how many slots are filled, and Next the one to write.
+	Have, Next int
+	// Need is how many more cycles are wanted before training.
+	Need int
+	// Last is the time of the latest.
+	Last int64
+	// Ready means that the goal has been reached at least once.
+	Ready bool
+}
+
+// Subject is the device that is enrolling.
+type Subject struct{ User, Device, Kind string }
+
+// Job is a stored request for a model.
+type Job struct {
+	Subject
+	Number int64
+	// Cycles is the number of filled slots, by scheme.
+	Cycles map[string]int
+	// Cohort is set if the device has a model already, and only waits for a
+	// larger cohort than this.
+	Cohort map[string]int
+}
+
+// cycle is a stored slot.
+type cycle struct {
+	Time int64
+	Rows []schemes.Row
+}
+
+func slotKey(who Subject, scheme string, slot int) string {
+	return stored.Key(who.User, who.Device, scheme, strconv.Itoa(slot))
+}
+
+// Waiting reports whether enrolment waits for a passcode or an approval.
+func (p *Progress) Waiting(policy Policy) bool { return policy.Confirm && !p.Approved && !p.Manual }
+
+// Wants reports whether Collect would keep a scheme's rows from a cycle that
+// starts at the given time.
+func (p *Progress) Wants(policy Policy, scheme string, at int64) bool {
+	goal := policy.Goals[scheme]
+	if p.Manual || p.Waiting(policy) || goal.Cycles == 0 {
+		return false
+	}
+	s := p.Samples[scheme]
+	return s == nil || s.Need > 0 && max(at-s.Last, s.Last-at) >= goal.Spacing.Milliseconds()
+}
+
+// Collect keeps what is wanted of a cycle, and asks for a model when a scheme
+// has enough. It returns the writes that must be committed with p.
+func (p *Progress) Collect(policy Policy, who Subject, e score.Evidence) (writes []state.Write) {
+	complete := false
+	for _, scheme := range slices.Sorted(maps.Keys(e.Rows)) {
+		if !p.Wants(policy, scheme, e.Time) {
+			continue
+		}
+		goal, rows := policy.Goals[scheme].Cycles, e.Rows[scheme]
+		if p.Samples == nil {
+			p.Samples = map[string]*Sample{}
+		}
+		s := p.Samples[scheme]
+		if s == nil {
+			s = &Sample{Need: goal}
+			p.Samples[scheme] = s
+		}
+		if s.Next >= maxGrowth*goal {
+			s.Next = 0
+		}
+		writes = append(writes, state.Write{
+			Table: stored.Samples, Key: slotKey(who, scheme, s.Next), Value: stored.Encode(cycle{e.Time, spread(rows, maxRows)}),
+		})
+		s.Next++
+		s.Have, s.Last = max(s.Have, s.Next), e.Time
+		if s.Need--; s.Need == 0 {
+			s.Ready, complete = true, true
+		}
+	}
+	if complete {
+		writes = append(writes, p.request(who, nil))
+	}
+	return writes
+}
+
+func (p *Progress) request(who Subject, cohort map[string]int) state.Write {
+	p.Job, p.Pending = p.Job+1, cohort == nil
+	job := Job{Subject: who, Number: p.Job, Cycles: map[string]int{}, Cohort: cohort}
+	for scheme, s := range p.Samples {
+		if s.Ready {
+			job.Cycles[scheme] = s.Have
+		}
+	}
+	return state.Write{Table: stored.Jobs, Key: stored.Key(who.User, who.Device), Value: stored.Encode(job)}
+}
+
+// Trained takes note of a model that has arrived through the log.
+func (p *Progress) Trained(who Subject, r *control.Record, profile *score.Profile) (writes []state.Write) {
+	done := state.Write{Table: stored.Jobs, Key: stored.Key(who.User, who.Device)}
+	switch {
+	case r.Job == 0 && profile.Usable():
+		for scheme, s := range p.Samples {
+			for slot := range s.Have {
+				writes = append(writes, state.Write{Table: stored.Samples, Key: slotKey(who, scheme, slot)})
+			}
+		}
+		*p = Progress{Approved: true, Manual: true, Job: p.Job}
+		return append(writes, done)
+	case r.Job == 0 || r.Job != p.Job || p.Manual:
+		return nil // not the answer to the latest request
+	}
+	p.Pending = false
+	for _, report := range profile.Reports() {
+		if s := p.Samples[report.Scheme]; s != nil && !report.Used && s.Need == 0 {
+			s.Need = s.Have
+		}
+	}
+	for _, people := range r.Cohort {
+		if people < ampleCohort {
+			return []state.Write{p.request(who, r.Cohort)}
+		}
+	}
+	return []state.Write{done}
+}
+
+// Restart samples the owner afresh, as the paper does after the hidden factor.
+// The model in force stays until a new one arrives.
+func (p *Progress) Restart(policy Policy) {
+	for scheme, s := range p.Samples {
+		s.Next, s.Need = 0, policy.Goals[scheme].Cycles
+	}
+}
+
+// spread returns at most n of the items, evenly spaced.
+func spread[T any](items []T, n int) []T {
+	if len(items) <= n {
+		return items
+	}
+	kept := make([]T, n)
+	for i := range kept {
+		kept[i] = items[i*len(items)/n]
+	}
+	return kept
+}

@@ -1,0 +1,169 @@
+// Package service wires the settings to brokers, stores and the pipeline.
+package service
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"sync"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/bubblemap/bubblemap/internal/config"
+	"github.com/bubblemap/bubblemap/internal/embedded"
+	"github.com/bubblemap/bubblemap/internal/enrol"
+	"github.com/bubblemap/bubblemap/internal/pipeline"
+	"github.com/bubblemap/bubblemap/internal/stored"
+	"github.com/bubblemap/bubblemap/state"
+	"github.com/bubblemap/bubblemap/state/redis"
+	"github.com/bubblemap/bubblemap/stream"
+)
+
+// Service is one worker, with the embedded servers if it needs them.
+type Service struct {
+	// Pipeline may be adjusted until Run is called.
+	Pipeline      *pipeline.Pipeline
+	Input, Output stream.Broker
+	Store         state.Store
+	// NATS is the embedded server's URL, if there is one.
+	NATS string
+
+	client   Client
+	listener net.Listener // nil if HTTP is off
+	registry *prometheus.Registry
+	health   health
+}
+
+// Open starts or connects to all that the settings call for. An unreachable
+// server is an error here; later it is only waited for.
+func Open(ctx context.Context, c *config.Config, log *slog.Logger) (*Service, error) {
+	s := &Service{client: Client{Config: c, Log: log}, registry: prometheus.NewRegistry()}
+	if err := s.open(ctx, c, log); err != nil {
+		_ = s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *Service) open(ctx context.Context, c *config.Config, log *slog.Logger) error {
+	rules, err := c.Rules()
+	if err != nil {
+		return err
+	}
+	if err := s.openStore(ctx, c); err != nil {
+		return err
+	}
+	card, err := s.openBrokers(ctx, c, log)
+	if err != nil {
+		return err
+	}
+	if c.HTTP != "off" {
+		if s.listener, err = net.Listen("tcp", c.HTTP); err != nil {
+			return fmt.Errorf("cannot serve HTTP (choose another address with --http): %w", err)
+		}
+	}
+	sender, err := s.client.sender(ctx, s.Input)
+	if err != nil {
+		return err
+	}
+	// Before the card, so that whatever a command publishes follows the models.
+	if err := enrol.Announce(ctx, s.Store, sender); err != nil {
+		return err
+	}
+	if c.Stream == "" || c.State == "" {
+		door, err := embedded.OpenDoor(c.DataDir, card, s.Store)
+		if err != nil {
+			return err
+		}
+		s.client.opened = append(s.client.opened, door)
+	}
+	s.Pipeline = &pipeline.Pipeline{
+		Rules: rules, Source: s.Input, Control: sender, Output: s.Output, Store: s.Store,
+		Log: log, Metrics: pipeline.NewMetrics(s.registry),
+	}
+	return nil
+}
+
+func (s *Service) openStore(ctx context.Context, c *config.Config) error {
+	if c.State != "" {
+		store, err := redis.Connect(ctx, c.State, c.Topics.Prefix)
+		if err != nil {
+			return err
+		}
+		s.Store, s.client.opened = store, append(s.client.opened, store)
+	}
+	// The file's lock also keeps a second NATS server out of the folder.
+	if c.State == "" || c.Stream == "" {
+		file, err := s.client.openBolt()
+		if err != nil {
+			return err
+		}
+		if s.client.opened = append(s.client.opened, file); s.Store == nil {
+			s.Store = file
+		}
+	}
+	s.client.store = s.Store
+	return nil
+}
+
+func (s *Service) openBrokers(ctx context.Context, c *config.Config, log *slog.Logger) (card embedded.Card, err error) {
+	if c.Stream == "" {
+		server, err := embedded.StartNATS(c.DataDir, c.NATSListen, log)
+		if err != nil {
+			return card, err
+		}
+		s.NATS, s.client.opened = server.URL(), append(s.client.opened, server)
+	}
+	card.Stream = cmp.Or(c.Stream, s.NATS)
+	card.Output = cmp.Or(c.Output, card.Stream)
+	if s.Input, err = s.client.connect(ctx, card.Stream); err != nil {
+		return card, err
+	}
+	if s.health.partitions, err = stored.Partitions(ctx, s.Store); err == nil && s.health.partitions == 0 {
+		var extents []stream.Extent
+		if extents, err = s.Input.Extents(ctx, stream.Telemetry); err == nil {
+			s.health.partitions = len(extents)
+			err = stored.Settle(ctx, s.Store, len(extents))
+		}
+	}
+	if err == nil {
+		s.Output, err = s.client.connect(ctx, card.Output)
+	}
+	return card, err
+}
+
+// HTTP returns the address of the HTTP server, or "" if it is off.
+func (s *Service) HTTP() string {
+	if s.listener == nil {
+		return ""
+	}
+	return s.listener.Addr().String()
+}
+
+// Run works until ctx ends, and returns when the steps in hand are committed.
+func (s *Service) Run(ctx context.Context) {
+	p := s.Pipeline
+	trainer := &enrol.Trainer{Schemes: p.Rules.Schemes, Store: s.Store, Send: p.Control, Partitions: p.Partitions, Log: p.Log}
+	s.probe(ctx)
+	var running sync.WaitGroup
+	running.Go(func() { p.Run(ctx) })
+	running.Go(func() { trainer.Run(ctx) })
+	running.Go(func() { s.watch(ctx) })
+	if s.listener != nil {
+		running.Go(func() { s.serve(ctx) })
+	}
+	running.Wait()
+}
+
+// Close lets go of the connections, and stops the embedded servers.
+func (s *Service) Close() error {
+	if s.listener != nil {
+		if err := s.listener.Close(); !errors.Is(err, net.ErrClosed) && err != nil {
+			return errors.Join(err, s.client.Close())
+		}
+	}
+	return s.client.Close()
+}

@@ -1,0 +1,144 @@
+// Package stored names the tables of the store, and gives every value in them
+// the same frame: a format version, CBOR, and a checksum.
+//
+// The CBOR is keyed by Go field names, so a field may be added to a stored type,
+// and must never be renamed. The fixtures in the tests hold each released format.
+package stored
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+// The tables of each partition, with their keys and values.
+const (
+	Users       = "users"      // user: device.User
+	Models      = "models"     // user.device.version: the bytes of a score.Profile
+	Samples     = "samples"    // user.device.scheme.slot: one cycle's features
+	Jobs        = "jobs"       // user.device: enrol.Job
+	Checkpoints = "checkpoint" // "position": pipeline.Checkpoint; "outbox": the messages to publish
+)
+
+// The shared tables.
+const (
+	Settings    = "settings"    // "partitions": how many there are
+	Cohort      = "cohort"      // scheme.kind: who is in the pool; scheme.user.device: a member's features
+	Staged      = "staged"      // user.device: an operator's model that is not yet in force
+	Unannounced = "unannounced" // user.device: the id of a staged model that is not yet in the log
+)
+
+const version = 1
+
+var (
+	// ErrNewer means that a later release wrote the value.
+	ErrNewer = errors.New("the stored value is from a newer release of BubbleMap: upgrade this one")
+	// ErrUnreadable means that the value is damaged.
+	ErrUnreadable = errors.New("the stored value is damaged")
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// Encode returns the stored form of v, which must be plain data.
+func Encode(v any) []byte {
+	body, err := cbor.Marshal(v)
+	if err != nil {
+		panic(err) // only a type that CBOR cannot hold: a bug, whatever the input
+	}
+	data := append(append(make([]byte, 0, 1+len(body)+4), version), body...)
+	return binary.BigEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
+}
+
+var decoder, _ = cbor.DecOptions{MaxArrayElements: 1 << 24, UTF8: cbor.UTF8DecodeInvalid}.DecMode()
+
+// Decode reads what Encode wrote. The checksum comes first, so that damage to
+// the version is not taken for a newer release.
+func Decode(data []byte, v any) error {
+	end := len(data) - 4
+	switch {
+	case end < 1 || binary.BigEndian.Uint32(data[end:]) != crc32.Checksum(data[:end], castagnoli):
+		return ErrUnreadable
+	case data[0] > version:
+		return fmt.Errorf("format %d: %w", data[0], ErrNewer)
+	}
+	if err := decoder.Unmarshal(data[1:end], v); err != nil {
+		return fmt.Errorf("%w: %w", ErrUnreadable, err)
+	}
+	return nil
+}
+
+// Get decodes one entry into v, and reports whether it exists.
+func Get(ctx context.Context, from state.Reader, partition int, table, key string, v any) (bool, error) {
+	values, err := from.Get(ctx, partition, table, key)
+	if err != nil || values[0] == nil {
+		return false, err
+	}
+	if err := Decode(values[0], v); err != nil {
+		return false, fmt.Errorf("table %s, key %s: %w", table, key, err)
+	}
+	return true, nil
+}
+
+// Set puts a value in a shared table, whatever was there.
+func Set(ctx context.Context, in state.Catalog, table, key string, value []byte) error {
+	for {
+		old, err := in.Get(ctx, state.Shared, table, key)
+		if err != nil {
+			return err
+		}
+		if done, err := in.Swap(ctx, table, key, old[0], value); done || err != nil {
+			return err
+		}
+	}
+}
+
+// Key joins escaped parts with dots.
+func Key(parts ...string) string {
+	escaped := make([]string, len(parts))
+	for i, part := range parts {
+		escaped[i] = event.Escape(part)
+	}
+	return strings.Join(escaped, ".")
+}
+
+// Unescape reverses [event.Escape], and leaves alone what is not escaped text.
+func Unescape(token string) string {
+	if id, err := url.PathUnescape(token); err == nil {
+		return id
+	}
+	return token
+}
+
+// ModelKey is the key of one version of a device's model.
+func ModelKey(user, device string, version int) string {
+	return Key(user, device, strconv.Itoa(version))
+}
+
+// Partitions returns how many partitions the state is spread over, or 0 if no
+// service has used the store.
+func Partitions(ctx context.Context, from state.Reader) (n int, err error) {
+	_, err = Get(ctx, from, state.Shared, Settings, "partitions", &n)
+	return n, err
+}
+
+// Settle records the number of partitions, which must then never change.
+func Settle(ctx context.Context, in state.Catalog, partitions int) error {
+	if ok, err := in.Swap(ctx, Settings, "partitions", nil, Encode(partitions)); ok || err != nil {
+		return err
+	}
+	was, err := Partitions(ctx, in)
+	if err == nil && was != partitions {
+		err = fmt.Errorf("the state is stored for %d partitions, and the topic has %d", was, partitions)
+	}
+	return err
+}
