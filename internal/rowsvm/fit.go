@@ -15,7 +15,7 @@ type settings struct {
 	gamma float64 // γ times the number of features
 }
 
-var candidates = []settings{{cost: 4, gamma: 0.5}, {cost: 4, gamma: 1}}
+var candidates = []settings{{cost: 4, gamma: 1}, {cost: 2, gamma: 2}}
 
 const (
 	// Training takes time and memory in the square of the number of rows.
@@ -77,32 +77,4 @@ func (m *model) points(rows, owner []schemes.Row) [][]float32 {
 		m.scale(points[i], row)
 	}
 	return points
-}
-
-// chooseColumns standardises the features that vary and that the owner, who is
-// people[0], has in at least a quarter of the rows.
-func chooseColumns(people [][]schemes.Row) []column {
-	var columns []column
-	var values []float32
-	for j := range people[0][0] {
-		values = values[:0]
-		for p, rows := range people {
-			for _, row := range rows {
-				if row[j] != Missing {
-					values = append(values, row[j])
-				}
-			}
-			if p == 0 && 4*len(values) < len(rows) {
-				values = values[:0]
-				break
-			}
-		}
-		if len(values) == 0 {
-			continue
-		}
-		if mean, deviation := signal.Moments(values); deviation > 1e-6 {
-			columns = append(columns, column{Index: j, Mean: mean, Scale: 1 / deviation})
-		}
-	}
-	return columns
 }

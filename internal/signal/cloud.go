@@ -55,22 +55,27 @@ func (c Cloud) Split(u Vector) (along, across float32) {
 	return Sqrt(max(variance, 0)), Sqrt(max(c.Variance[0]+c.Variance[1]+c.Variance[2]-variance, 0))
 }
 
-// AppendDeviations appends the logarithm of each axis's standard deviation.
-// Noise is the floor, in the sensor's units.
-func (c Cloud) AppendDeviations(row []float32, noise float32) []float32 {
-	for _, v := range c.Variance {
-		row = append(row, Log(Sqrt(v), noise))
-	}
-	return row
+// LogDeviations returns the logarithm of each axis's standard deviation. Noise
+// is the floor, in the sensor's units.
+func (c Cloud) LogDeviations(noise float32) []float32 {
+	v := c.logDeviations(noise) // apart, so that this is inlined and the slice stays on the stack
+	return v[:]
 }
 
-// AppendCorrelations appends that of each pair of axes. They fade to 0 as the
-// movement sinks into the noise.
-func (c Cloud) AppendCorrelations(row []float32, noise float32) []float32 {
-	for i, v := range c.Covariance {
-		row = append(row, v/(Sqrt(c.Variance[i]*c.Variance[(i+1)%3])+noise*noise))
+func (c Cloud) logDeviations(noise float32) (logs Vector) {
+	for i, v := range c.Variance {
+		logs[i] = Log(Sqrt(v), noise)
 	}
-	return row
+	return logs
+}
+
+// Correlations returns that of each pair of axes. They fade to 0 as the movement
+// sinks into the noise.
+func (c Cloud) Correlations(noise float32) (r Vector) {
+	for i, v := range c.Covariance {
+		r[i] = v / (Sqrt(c.Variance[i]*c.Variance[(i+1)%3]) + noise*noise)
+	}
+	return r
 }
 
 // The noise of a phone's sensors when it lies still.

@@ -127,20 +127,19 @@ func (v trial) choose(learners []schemes.Learner) (*candidate, error) {
 	return best, nil
 }
 
-// crossValidate holds out, in turn, a block of the owner's time and a share of
+// crossValidate holds out, in turn, blocks of the owner's time and a share of
 // the cohort's people. Neighbouring cycles are alike, and so are one person's:
 // holding out single cycles would flatter the model.
 func (v trial) crossValidate(learn schemes.Learner) (heldOut, error) {
 	none := []float64{math.NaN()}
 	held := heldOut{slices.Repeat(none, v.ownerCycles), slices.Repeat(none, v.cohortCycles+v.ownerCycles)}
-	own := v.owner.rows
 	for fold := range folds {
-		from, to := fold*len(own)/folds, (fold+1)*len(own)/folds
-		model, err := learn(slices.Concat(own[:from], own[to:]), v.cohortWithout(fold))
+		kept, out := v.owner.split(fold)
+		model, err := learn(kept.rows, v.cohortWithout(fold))
 		if err != nil {
 			return heldOut{}, err
 		}
-		track{own[from:to], v.owner.at[from:to]}.judge(model, held.owner)
+		out.judge(model, held.owner)
 		for i := fold; i < len(v.cohort); i += folds {
 			v.cohort[i].judge(model, held.strangers)
 		}
@@ -155,6 +154,25 @@ func (v trial) crossValidate(learn schemes.Learner) (heldOut, error) {
 		return heldOut{}, errors.New("the model could judge none of the cohort's cycles")
 	}
 	return held, nil
+}
+
+// split holds out one fold. Where there is enough, a fold is two blocks apart in
+// time. One block may hold all of some activity, such as the only walk, and a
+// model that is blind to that says little of the one that trains on everything.
+func (t track) split(fold int) (kept, out track) {
+	const minBlock = 6 // cycles
+	blocks := folds
+	if len(t.rows) >= 2*folds*minBlock {
+		blocks *= 2
+	}
+	for i, rows := range t.rows {
+		to := &kept
+		if i*blocks/len(t.rows)%folds == fold {
+			to = &out
+		}
+		to.rows, to.at = append(to.rows, rows), append(to.at, t.at[i])
+	}
+	return kept, out
 }
 
 func (t track) judge(model schemes.Model, into []float64) {

@@ -104,7 +104,7 @@ func decode(data []byte) (stored storedProfile, err error) {
 	if err := versioned.Unmarshal(formatVersion, data[:end], &stored); err != nil {
 		return stored, err
 	}
-	uncalibrated := func(s storedScheme) bool { return s.Used && !(s.Calibration.valid() && stored.Calibration.valid()) }
+	uncalibrated := func(s storedScheme) bool { return s.Used && (!s.Calibration.valid() || !stored.Calibration.valid()) }
 	if stored.Overlap < 0 || stored.Overlap > 1 || slices.ContainsFunc(stored.Schemes, uncalibrated) {
 		return stored, errors.New("the model is damaged: its calibration is impossible")
 	}

@@ -73,7 +73,8 @@ type model struct {
 }
 
 // templateWeight puts the template's distance on the scale of the SVM's margin.
-const templateWeight = 0.5
+// It is small because the statistics are the better judge.
+const templateWeight = 0.25
 
 func (m *model) Margin(rows []schemes.Row) (float64, bool) {
 	margin, ok := m.svm.Margin(heads(rows))

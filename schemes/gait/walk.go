@@ -106,5 +106,6 @@ func (w *walk) findStride() bool {
 			w.stride = lag
 		}
 	}
-	return w.stride > 0 && w.echo[w.stride] >= minRegularity
+	// What turns round within one point of the grid shakes at over 6 Hz: a machine.
+	return w.echo[1] > 0 && w.stride > 0 && w.echo[w.stride] >= minRegularity
 }

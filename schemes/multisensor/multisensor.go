@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	width = 32
+	width = 39
 
 	sliceLength = 3000 // ms
 	minSpan     = 1000 // ms of a slice that a sensor must cover
@@ -97,28 +97,30 @@ func (s *slice) handled() bool {
 }
 
 // row leaves out the compass heading, which tells where the furniture stands
-// and not who sits on it.
+// and not who sits on it. It also drops the signs of the tilt and of the
+// correlations, since a phone goes into a pocket either way round.
 func (s *slice) row() schemes.Row {
 	row := make(schemes.Row, 0, width)
 	up, upright := s.up()
-	row = rowsvm.AppendIf(row, upright, up[:]...)
+	row = rowsvm.AppendIf(row, upright, unsigned(up)...)
 
 	for _, sensor := range []struct {
 		reading
 		noise float32
 	}{{s.accel, signal.AccelNoise}, {s.gyro, signal.GyroNoise}} {
-		start := len(row)
-		row = sensor.AppendCorrelations(sensor.AppendDeviations(row, sensor.noise), sensor.noise)
-		row = rowsvm.AppendIf(row[:start], sensor.present, row[start:]...)
+		row = rowsvm.AppendIf(row, sensor.present, sensor.LogDeviations(sensor.noise)...)
+		row = rowsvm.AppendIf(row, sensor.present, unsigned(sensor.Correlations(sensor.noise))...)
+		row = rowsvm.AppendIf(row, sensor.present, sensor.shares(sensor.noise)...)
 		along, across := sensor.Split(up)
 		row = rowsvm.AppendIf(row, sensor.present && upright, signal.Log(along, sensor.noise), signal.Log(across, sensor.noise))
 	}
 	row = rowsvm.AppendIf(row, s.accel.present, s.accel.Mean.Length())
+	row = rowsvm.AppendIf(row, s.accel.present && s.gyro.present,
+		signal.Log(s.accel.Spread(), signal.AccelNoise)-signal.Log(s.gyro.Spread(), signal.GyroNoise))
 
-	var logs signal.Vector
-	row = rowsvm.AppendIf(row, s.gravity.present, s.gravity.AppendDeviations(logs[:0], signal.GravityNoise)...)
-	row = rowsvm.AppendIf(row, s.orientation.present, s.orientation.AppendDeviations(logs[:0], signal.AngleNoise)...)
-	row = rowsvm.AppendIf(row, s.mag.present, s.mag.AppendDeviations(logs[:0], signal.MagNoise)...)
+	row = rowsvm.AppendIf(row, s.gravity.present, s.gravity.LogDeviations(signal.GravityNoise)...)
+	row = rowsvm.AppendIf(row, s.orientation.present, s.orientation.LogDeviations(signal.AngleNoise)...)
+	row = rowsvm.AppendIf(row, s.mag.present, s.mag.LogDeviations(signal.MagNoise)...)
 	field, vertical := s.mag.Mean.Length(), s.mag.Mean.Dot(up)
 	row = rowsvm.AppendIf(row, s.mag.present, field)
 	return rowsvm.AppendIf(row, s.mag.present && upright, vertical, signal.Sqrt(max(field*field-vertical*vertical, 0)))
@@ -135,4 +137,15 @@ func (s *slice) up() (signal.Vector, bool) {
 	sinPitch, cosPitch := math.Sincos(float64(s.orientation.Mean[0]))
 	sinRoll, cosRoll := math.Sincos(float64(s.orientation.Mean[1]))
 	return signal.Vector{float32(-cosPitch * sinRoll), float32(-sinPitch), float32(cosPitch * cosRoll)}, s.orientation.present
+}
+
+// shares returns each axis's part in the movement. Unlike the deviations, these
+// say much the same of a person who strolls as of one who runs.
+func (r reading) shares(noise float32) []float32 {
+	whole := r.Spread() + noise
+	return []float32{signal.Sqrt(r.Variance[0]) / whole, signal.Sqrt(r.Variance[1]) / whole, signal.Sqrt(r.Variance[2]) / whole}
+}
+
+func unsigned(v signal.Vector) []float32 {
+	return []float32{max(v[0], -v[0]), max(v[1], -v[1]), max(v[2], -v[2])}
 }

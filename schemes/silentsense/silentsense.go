@@ -47,12 +47,11 @@ func features(c *schemes.Cycle) []schemes.Row {
 		}
 		row = rowsvm.AppendIf(row, pause < maxPause, signal.Log(float32(pause), 50))
 
-		var logs signal.Vector
 		row = rowsvm.AppendIf(row, felt, accel.Mean[:]...)
-		row = rowsvm.AppendIf(row, felt, accel.AppendDeviations(logs[:0], 5*signal.AccelNoise)...)
-		row = rowsvm.AppendIf(row, turned, gyro.AppendDeviations(logs[:0], 5*signal.GyroNoise)...)
+		row = rowsvm.AppendIf(row, felt, accel.LogDeviations(5*signal.AccelNoise)...)
+		row = rowsvm.AppendIf(row, turned, gyro.LogDeviations(5*signal.GyroNoise)...)
 		tilt, tilted := around(c.Gravity, down, up, reach)
-		row = rowsvm.AppendIf(row, tilted, tilt.AppendDeviations(logs[:0], signal.GravityNoise)...)
+		row = rowsvm.AppendIf(row, tilted, tilt.LogDeviations(signal.GravityNoise)...)
 
 		body, moved := around(c.Accel, down, down, bodyReach)
 		vertical, horizontal := body.Split(body.Mean.Unit())
