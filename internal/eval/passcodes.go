@@ -1,0 +1,65 @@
+package eval
+
+import (
+	"math"
+	"math/rand/v2"
+)
+
+// The paper's passcode experiment.
+const (
+	ownerAccuracy   = 0.94
+	attackerGuesses = 3 // the third is right: the earliest that the paper allows
+)
+
+type passcodeCounts struct {
+	ownerAtTop                    float64
+	attackerCycles, attackerAtTop float64
+	explosions                    float64 // of the owner's bubble, by the owner's own mistakes
+}
+
+// tryPasscodes runs each stream from the top level. At a lock, the person tries
+// passcodes until one is right.
+func (t *trial) tryPasscodes(start bubbleGuard) (n passcodeCounts) {
+	// The seed comes from the data, so that ids play no part.
+	random := rand.New(rand.NewPCG(uint64(len(t.owner.cycles)), math.Float64bits(t.alone.auc)))
+	n.ownerAtTop, n.explosions = start.guess(t.owner, func(int) bool { return random.Float64() < ownerAccuracy })
+	for _, s := range t.attackers {
+		atTop, _ := start.guess(s, func(try int) bool { return try >= attackerGuesses })
+		n.attackerCycles, n.attackerAtTop = n.attackerCycles+float64(len(s.cycles)), n.attackerAtTop+atTop
+	}
+	return n
+}
+
+// guess counts the cycles whose score left a copy of the device at the top level.
+func (g bubbleGuard) guess(s stream, right func(try int) bool) (atTop, explosions float64) {
+	for _, c := range s.cycles {
+		if g.observe(c.number(), c.score) == 1 {
+			atTop++
+		}
+		for try := 1; g.state.Locked(); try++ {
+			if g.rules.Passcode(&g.state, c.number(), right(try)).Exploded {
+				explosions++
+				g.rules.PIN(&g.state, true)
+			}
+		}
+	}
+	return atTop, explosions
+}
+
+type stepUpCounts struct{ prompts, locks float64 }
+
+// tryStepUp has the owner give the passcode one level above the lock.
+func (t *trial) tryStepUp(g bubbleGuard) (n stepUpCounts) {
+	for _, c := range t.owner.cycles {
+		switch g.observe(c.number(), c.score) {
+		case levels:
+			n.locks++
+		case levels - 1:
+			n.prompts++
+		default:
+			continue
+		}
+		g.unlock(c.number())
+	}
+	return n
+}

@@ -1,0 +1,120 @@
+package eval
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+)
+
+// table is figures as text, for the terminal and the HTML report alike.
+type table struct {
+	Title string
+	Head  []string
+	Rows  [][]string
+}
+
+// add appends a row, whose cells the format separates with tabs.
+func (t *table) add(format string, values ...any) {
+	t.Rows = append(t.Rows, strings.Split(fmt.Sprintf(format, values...), "\t"))
+}
+
+func (r *Report) tables() []table {
+	return []table{r.errorTable(), r.policyTable(), r.levelTable(), r.decisionTable(), r.passcodeTable()}
+}
+
+func (r *Report) errorTable() table {
+	t := table{
+		Title: "Equal error rates: the mean over owners, with its 95% interval",
+		Head:  []string{"scheme", "owners", "not enrolled", "cycles", "EER", "median", "AUC", "Gini", "EER with BubbleMap"},
+	}
+	for _, row := range r.rows {
+		t.add("%s\t%d\t%d\t%d\t%.3f %s\t%.3f\t%.3f\t%.2f\t%.3f %s", row.name, row.Owners, row.FailedToEnrol, row.Cycles,
+			row.EER, row.EERInterval.format("%.3f", 1), row.EERMedian, row.AUC, row.Gini,
+			row.EERBubbleMap, row.EERBubbleMapInterval.format("%.3f", 1))
+	}
+	return t
+}
+
+func (r *Report) policyTable() table {
+	t := table{
+		Title: "Locks: owners locked out, and takeovers caught within 8 cycles",
+		Head:  []string{"scheme", "policy", "false locks per 100", "caught in 8", "median time to lock", "catch at 1%"},
+	}
+	for _, row := range r.rows {
+		for _, name := range policyNames {
+			p := row.Policies[name]
+			caught, delay, at1 := "-", "-", "-"
+			if p.Takeovers > 0 {
+				caught = fmt.Sprintf("%.0f%% %s", 100*p.Caught, p.CaughtInterval.format("%.0f", 100))
+				at1 = fmt.Sprintf("%.0f%% %s", 100*p.CatchAt1, p.CatchAt1Interval.format("%.0f", 100))
+			}
+			if p.SecondsToLock != nil {
+				delay = fmt.Sprintf("%.0f s", *p.SecondsToLock)
+			}
+			t.add("%s\t%s\t%.1f %s\t%s\t%s\t%s", row.name, name, p.FalseLocks, p.FalseLocksInterval.format("%.1f", 1), caught, delay, at1)
+		}
+	}
+	return t
+}
+
+func (r *Report) levelTable() table {
+	t := table{
+		Title: "Time at each level, from full access to locked, in %",
+		Head:  []string{"scheme", "policy", "owners", "changes an hour", "attackers", "changes an hour"},
+	}
+	cells := func(l Levels) string {
+		return fmt.Sprintf("%.0f / %.0f / %.0f / %.0f\t%.1f", 100*l.Time[0], 100*l.Time[1], 100*l.Time[2], 100*l.Time[3], l.ChangesPerHour)
+	}
+	for _, row := range r.rows {
+		for _, name := range policyNames {
+			p, attackers := row.Policies[name], "-\t-"
+			if p.Takeovers > 0 {
+				attackers = cells(p.Attackers)
+			}
+			t.add("%s\t%s\t%s\t%s", row.name, name, cells(p.Owners), attackers)
+		}
+	}
+	return t
+}
+
+func (r *Report) decisionTable() table {
+	t := table{Title: "Decisions on single cycles, in %", Head: []string{"scheme", "BubbleMap", "ACC", "PREC", "TAR", "TRR", "FAR", "FRR"}}
+	add := func(name, with string, d Decisions) {
+		t.add("%s\t%s\t%.1f\t%.1f\t%.1f\t%.1f\t%.1f\t%.1f", name, with, 100*d.ACC, 100*d.PREC, 100*d.TAR, 100*d.TRR, 100*d.FAR, 100*d.FRR)
+	}
+	for _, row := range r.rows {
+		add(row.name, "without", row.Alone)
+		add(row.name, "with", row.WithBubbleMap)
+	}
+	return t
+}
+
+func (r *Report) passcodeTable() table {
+	t := table{
+		Title: "Two experiments with passcodes: guessing at a lock, and a step-up prompt before it",
+		Head:  []string{"scheme", "owners at top", "attackers at top", "owner explosions", "prompts per 100", "locks per 100"},
+	}
+	for _, row := range r.rows {
+		p := row.Passcodes
+		t.add("%s\t%.0f%%\t%.0f%%\t%d\t%.1f\t%.1f", row.name, 100*p.OwnersAtTop, 100*p.AttackersAtTop, p.OwnerExplosions, row.StepUp.Prompts, row.StepUp.Locks)
+	}
+	return t
+}
+
+func (i Interval) format(verb string, scale float64) string {
+	return fmt.Sprintf("("+verb+"-"+verb+")", scale*i[0], scale*i[1])
+}
+
+// WriteTable writes the figures for a terminal.
+func (r *Report) WriteTable(w io.Writer) error {
+	columns := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(columns, "%s: %d people\n", r.Corpus, r.People)
+	for _, t := range r.tables() {
+		fmt.Fprintf(columns, "\n%s\n%s\n", t.Title, strings.Join(t.Head, "\t"))
+		for _, row := range t.Rows {
+			fmt.Fprintln(columns, strings.Join(row, "\t"))
+		}
+	}
+	return columns.Flush()
+}
