@@ -51,7 +51,7 @@ other commands find it through --data-dir.`,
 	}{
 		{"The service", []*cobra.Command{newDemoCommand(), newRunCommand()}},
 		{"Recordings", []*cobra.Command{
-			newTrainCommand(), newPublishCommand(), newReplayCommand(), newRecordCommand(), newSimulateCommand(),
+			newTrainCommand(), newPublishCommand(), newReplayCommand(), newRecordCommand(), newSimulateCommand(), newEvalCommand(),
 		}},
 		{"Operation", []*cobra.Command{
 			newEventsCommand(), newStatusCommand(), newApproveCommand(), newResetCommand(), newConfigCommand(),
