@@ -87,6 +87,6 @@ func Defaults() *Config {
 	c.BMap.Levels = []string{"full", "standard", "limited", "locked"}
 	c.Schemes.Builtin = builtinNames()
 	cycles := &c.Enrol.Cycles
-	cycles.Gait, cycles.Multisensor, cycles.Shi, cycles.SilentSense, cycles.Touchalytics = 20, 60, 400, 30, 30
+	cycles.Gait, cycles.Multisensor, cycles.Shi, cycles.SilentSense, cycles.Touchalytics = 20, 100, 400, 50, 50
 	return c
 }

@@ -66,8 +66,8 @@ func (c *Config) goals() map[string]enrol.Goal {
 	return map[string]enrol.Goal{
 		"gait": {Cycles: n.Gait}, "multisensor": {Cycles: n.Multisensor},
 		"silentsense": {Cycles: n.SilentSense}, "touchalytics": {Cycles: n.Touchalytics},
-		// Habits show over days, however often a device reports.
-		"shi": {Cycles: n.Shi, Spacing: 10 * time.Minute},
+		// Habits take a week to show, however often a device reports.
+		"shi": {Cycles: n.Shi, Spacing: 25 * time.Minute},
 	}
 }
 

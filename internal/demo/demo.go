@@ -76,7 +76,7 @@ func (d *Demo) enrol(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := d.play(ctx, 20*time.Minute); err != nil {
+	if err := d.play(ctx, 30*time.Minute); err != nil {
 		return err
 	}
 	var devices []fleet.Device

@@ -78,7 +78,7 @@ func TestALineEndingInAnyCharacterIsKeptWhole(t *testing.T) {
 
 func TestATruncatedFileGivesItsWholeLinesAndSaysWhereItEnds(t *testing.T) {
 	whole := zipped("{}\n{}\n{\"cut\":true}\n")
-	got, err := lines(t, whole[:strings.Index(whole, "true")])
+	got, err := lines(t, strings.Split(whole, "true")[0])
 	if got != "1:{} 2:{}" || !strings.Contains(err.Error(), "cut short after line 2") {
 		t.Errorf("got %s, %v", got, err)
 	}

@@ -17,10 +17,9 @@ import (
 // messages across a takeover. It carries one token, which is never acknowledged
 // and so returns on every beat to whichever worker holds the pin. The token's
 // body is the partition's acknowledged position.
-const (
-	claims   stream.Topic = "partitions"
-	pinGroup              = "workers"
-)
+const claims stream.Topic = "partitions"
+
+const pinGroup = "workers"
 
 type claim struct {
 	broker    *Broker

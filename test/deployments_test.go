@@ -1,0 +1,128 @@
+package test
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/bubblemap/bubblemap/internal/testenv"
+)
+
+func TestOneRecordingGivesTheSameEventsEverywhere(t *testing.T) {
+	t.Parallel()
+	// A plain file has no log time, so a pause in publishing must not count as idle.
+	settings := strings.Replace(quick, "idle: 2s", "idle: 10s", 1)
+	fleet, files := newTraffic(7), newShell(t, settings)
+	files.run("train", files.write("enrol.jsonl", fleet.recording(70)), "--out", "models")
+	recording := files.write("fleet.jsonl", fleet.recording(130))
+	want := files.run("replay", "--models", "models", recording)
+	testenv.Must(t, contains(want, `"gait"`))
+
+	nats := func(t *testing.T) string { return testenv.StartNATS(t, nil).ClientURL() }
+	kafka := func(t *testing.T) string { _, url := testenv.StartKafka(t); return url }
+	redis := func(t *testing.T) string { return testenv.StartRedis(t).URL() }
+	cluster := func(t *testing.T) string { return testenv.StartRedisCluster(t) }
+	type servers map[string]func(*testing.T) string
+	for name, c := range map[string]struct {
+		workers int
+		servers servers
+	}{
+		"embedded":                           {1, nil},
+		"NATS, 1 worker":                     {1, servers{"--stream": nats, "--state": redis}},
+		"NATS, 3 workers and Redis Cluster":  {3, servers{"--stream": nats, "--state": cluster}},
+		"Kafka, 1 worker":                    {1, servers{"--stream": kafka, "--state": redis}},
+		"Kafka, 3 workers and Redis Cluster": {3, servers{"--stream": kafka, "--state": cluster}},
+		"Kafka in, NATS out":                 {1, servers{"--stream": kafka, "--output": nats, "--state": redis}},
+		"NATS in, Kafka out":                 {1, servers{"--stream": nats, "--output": kafka, "--state": redis}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			var flags []string
+			for flag, start := range c.servers {
+				flags = append(flags, flag, start(t))
+			}
+			s := newShell(t, settings, flags...)
+			var workers []*worker
+			for range c.workers {
+				workers = append(workers, s.launch())
+			}
+			testenv.Eventually(t, func() error { return shared(workers, 4) })
+			s.run("publish", files.path("models"), recording)
+			s.awaitEvents(want)
+		})
+	}
+}
+
+// shared returns nil once every worker has some of the partitions, and all have one.
+func shared(workers []*worker, partitions float64) error {
+	for _, w := range workers {
+		held := w.metric("bubblemap_partitions")
+		if partitions -= held; held == 0 {
+			return errors.New("a worker holds no partition")
+		}
+	}
+	if partitions != 0 {
+		return fmt.Errorf("%v partitions are not held", partitions)
+	}
+	return nil
+}
+
+func TestANATSClusterOutlivesAServer(t *testing.T) {
+	t.Parallel()
+	servers, url := testenv.StartNATSCluster(t)
+	s := newShell(t, quick, "--stream", url, "--state", testenv.StartRedis(t).URL())
+	s.start()
+	s.run("publish", s.write("1.jsonl", theft("a", 0)))
+	s.awaitEvents(s.run("replay", "1.jsonl"))
+	for _, server := range servers {
+		if server.JetStreamIsStreamLeader("$G", "BUBBLEMAP_TELEMETRY") {
+			server.Shutdown()
+			break
+		}
+	}
+	s.write("2.jsonl", script("a", 20, "ok"))
+	testenv.Eventually(t, func() error {
+		_, _, err := s.try("", "publish", "2.jsonl")
+		return err
+	})
+	s.awaitEvents(s.run("replay", "1.jsonl", "2.jsonl"))
+}
+
+func TestAnOutageStopsTheReadingUntilItEnds(t *testing.T) {
+	t.Parallel()
+	for _, down := range []string{"--state", "--output"} {
+		t.Run(down, func(t *testing.T) {
+			t.Parallel()
+			input := testenv.StartNATS(t, nil)
+			ways := map[string]*testenv.Proxy{
+				"--stream": testenv.StartProxy(t, input.Addr().String()),
+				"--output": testenv.StartProxy(t, testenv.StartNATS(t, nil).Addr().String()),
+				"--state":  testenv.StartProxy(t, testenv.Address(testenv.StartRedis(t).Port)),
+			}
+			s := newShell(t, quick, "--stream", "nats://"+ways["--stream"].Address,
+				"--output", "nats://"+ways["--output"].Address, "--state", "redis://"+ways["--state"].Address)
+			w := s.start()
+			testenv.Eventually(t, func() error { return shared([]*worker{w}, 4) })
+
+			ways[down].Down()
+			direct := newShell(t, quick, "--stream", input.ClientURL())
+			backlog := newTraffic(3).recording(500)
+			direct.run("publish", direct.write("backlog.jsonl", backlog))
+			testenv.Eventually(t, func() error { return contains(fmt.Sprint(w.ready()), "503") })
+			if _, err := w.get("/healthz"); err != nil {
+				t.Error(err)
+			}
+			// Each partition may have read ahead a little before its first failure.
+			if read := ways["--stream"].Replied.Load(); read > int64(len(backlog))/2 {
+				t.Errorf("it read %d bytes of a backlog of %d", read, len(backlog))
+			}
+
+			ways[down].Up()
+			testenv.Eventually(t, w.ready)
+			testenv.Eventually(t, func() error {
+				return sameEvents(s.run("events", "--user", "user.7@example.com"), direct.run("replay", "--user", "user.7@example.com"))
+			})
+		})
+	}
+}
