@@ -1,0 +1,25 @@
+package importer
+
+import "io"
+
+// ownTracksMessage is what the app sends, and what its Recorder stores.
+type ownTracksMessage struct {
+	Type               field `json:"_type"`
+	Tst, Lat, Lon, Acc field
+}
+
+// readOwnTracks dates each location by its fix, not by its arrival, so that an
+// old fix that is sent again stays old.
+func (c *collector) readOwnTracks(file string, in io.Reader) error {
+	return eachObject(c, file, in, func(at place, m *ownTracksMessage) error {
+		switch m.Type.lower() {
+		case "location":
+			return c.addFields(at, location, m.Tst, [3]field{m.Lat, m.Lon, m.Acc}, []string{"lat", "lon"})
+		case "encrypted":
+			c.say(at, "the message is encrypted, so it is left out: clear the encryption key in the app")
+		case "":
+			c.say(at, "the object has no _type, so it is left out")
+		}
+		return nil
+	})
+}
