@@ -2,59 +2,154 @@ package importer
 
 import (
 	"errors"
-	"math"
-	"strconv"
+	"fmt"
+	"regexp"
+	"sort"
 	"strings"
+	"time"
+	_ "time/tzdata" // for zones by name where the system has none
 )
 
-// The units of time, in nanoseconds.
-const (
-	nanosecond  = 1
-	microsecond = 1e3
-	millisecond = 1e6
-	second      = 1e9
+var (
+	errNoZone  = errors.New("has no time zone: give --zone, such as UTC, +02:00 or Europe/Berlin")
+	errDate    = errors.New("is not a whole date with the year first, as in 2025-06-19T21:36:15Z: write it so, or choose another column with --time")
+	errNoUnit  = errors.New("has no unit: give --time-unit as s, ms, us or ns")
+	errRounded = errors.New("is the same in two rows and has lost its last digits, as in a spreadsheet: import the file as the app wrote it")
+
+	looksLikeDate = regexp.MustCompile(`^\d{1,4}[-/.]\w{1,3}[-/.]\d|^\d\d?:\d\d`)
+	dateAndZone   = regexp.MustCompile(`(?i)^(\d{4})[-/.](\d\d?)[-/.](\d\d?)[t ]+(\d\d?:\d\d:\d\d(?:[.,]\d+)?) *(\S*)$`)
+	roundedTime   = regexp.MustCompile(`(?i)^\d\.\d{1,7}e\+?(09|9|12|15|18)$`)
 )
 
-var errNotUnix = errors.New("is not Unix time in seconds, milliseconds, microseconds or nanoseconds, and may be counted since boot")
+// clock reads a column of times.
+type clock struct {
+	c *collector
+	// unit is in nanoseconds. If it is 0, each value's size shows its unit.
+	unit int64
+	// before is the latest that a time of unknown unit may be, in Unix milliseconds.
+	before int64
+	// starts, in order, tie a relative time to Unix time. Without them, the
+	// column holds Unix time.
+	starts []start
+	// fromFirstRow is set while the one start waits for the first row's time.
+	fromFirstRow bool
 
-// nanoseconds reads a count of units exactly, which a float64 cannot do for Unix time.
-func nanoseconds(plain string, unit int64) (int64, error) {
-	mantissa, exponent, scientific := strings.Cut(strings.ToLower(plain), "e")
-	whole, fraction, _ := strings.Cut(mantissa, ".")
-	shift := int(math.Round(math.Log10(float64(unit))))
-	if scientific {
-		e, err := strconv.ParseInt(exponent, 10, 8)
-		if err != nil {
-			return 0, errNotNumber
-		}
-		shift += int(e)
-	}
-	digits := strings.TrimLeft(whole, "+-")
-	if all := digits + fraction; all == "" || strings.Trim(all, "0123456789") != "" {
-		return 0, errNotNumber
-	}
-	sign := whole[:len(whole)-len(digits)]
-	end := max(len(digits)+shift, 0)
-	digits += fraction + strings.Repeat("0", max(shift-len(fraction), 0))
-	n, err := strconv.ParseInt(sign+"0"+digits[:end], 10, 64)
-	if err != nil {
-		return 0, errNotUnix
-	}
-	return n, nil
+	previous string
+	guessed  bool
 }
 
-// unixTime reads Unix time in the one unit that puts it between GPS's rollover
-// of 1999 and before, and returns milliseconds.
-func unixTime(plain string, before int64) (int64, error) {
-	v, err := strconv.ParseFloat(plain, 64)
-	if err != nil || math.IsNaN(v) {
+// start says that a column's time was elapsed at the instant unix. Both are in nanoseconds.
+type start struct{ elapsed, unix int64 }
+
+// read returns Unix milliseconds. Only errNotNumber and errNotUnix may be the
+// fault of one row.
+func (k *clock) read(text string, marks decimals) (int64, error) {
+	plain, err := marks.plain(text)
+	if err != nil {
+		return 0, err
+	}
+	if _, err := (decimals{}).number(plain); err != nil {
+		if looksLikeDate.MatchString(text) {
+			return k.date(text)
+		}
 		return 0, errNotNumber
 	}
-	for _, unit := range [...]int64{nanosecond, microsecond, millisecond, second} {
-		if ms := v * float64(unit) / millisecond; gpsRollover <= ms && ms < float64(before) {
-			ns, err := nanoseconds(plain, unit)
-			return ns / millisecond, err
+	if text == k.previous && k.starts == nil && roundedTime.MatchString(plain) {
+		return 0, errRounded
+	}
+	k.previous = text
+	switch {
+	case k.unit == 0 && k.starts == nil:
+		k.guessed = true
+		return unixTime(plain, k.before)
+	case k.unit == 0:
+		return 0, errNoUnit
+	}
+	ns, err := nanoseconds(plain, k.unit)
+	if err != nil {
+		return 0, err
+	}
+	if k.starts == nil {
+		if ns/millisecond < gpsRollover || ns/millisecond >= latest {
+			return 0, errNotUnix
+		}
+		return ns / millisecond, nil
+	}
+	if k.fromFirstRow {
+		k.starts[0].elapsed, k.fromFirstRow = ns, false
+	}
+	from := k.starts[max(sort.Search(len(k.starts), func(i int) bool { return k.starts[i].elapsed > ns })-1, 0)]
+	return (from.unix + ns - from.elapsed) / millisecond, nil
+}
+
+func (k *clock) date(text string) (int64, error) {
+	t, err := parseDate(text, k.c.zone)
+	switch {
+	case err == nil && k.starts != nil:
+		return 0, errors.New("is a date, which needs no --start")
+	case err == nil:
+		k.previous = text
+		if _, offset := t.Zone(); k.c.zone == nil && offset != 0 {
+			k.c.zone = t.Location()
+		}
+		return t.UnixMilli(), nil
+	case k.previous != "": // other rows could be read
+		return 0, errNotNumber
+	}
+	return 0, err
+}
+
+// advice says which flags would make a column of times readable.
+func (k *clock) advice(err error) string {
+	if errors.Is(err, errNotUnix) {
+		return ", as most rows are: give --time-unit, and the time of the first row with --start unless it is Unix time"
+	}
+	return ""
+}
+
+// parseDate reads a date and time, in zone if it names none.
+func parseDate(text string, zone *time.Location) (time.Time, error) {
+	m := dateAndZone.FindStringSubmatch(text)
+	if m == nil {
+		return time.Time{}, errDate
+	}
+	if m[5] != "" {
+		var err error
+		if zone, err = parseOffset(m[5]); err != nil {
+			return time.Time{}, errDate
+		}
+	} else if zone == nil {
+		return time.Time{}, errNoZone
+	}
+	t, err := time.ParseInLocation("2006 1 2 15:04:05", strings.Join(m[1:5], " "), zone)
+	if err != nil {
+		return time.Time{}, errDate
+	}
+	return t, nil
+}
+
+// parseOffset reads a zone such as Z, UTC, +0200 or UTC-04:00.
+func parseOffset(text string) (*time.Location, error) {
+	offset := strings.TrimPrefix(strings.TrimPrefix(strings.ToUpper(text), "UTC"), "GMT")
+	if offset == "" {
+		return time.UTC, nil
+	}
+	for _, layout := range []string{"Z07:00", "Z0700", "Z07"} {
+		if t, err := time.Parse(layout, offset); err == nil {
+			if _, seconds := t.Zone(); max(seconds, -seconds) <= 18*3600 {
+				return time.FixedZone("", seconds), nil
+			}
 		}
 	}
-	return 0, errNotUnix
+	return nil, fmt.Errorf("%.60q is not a time zone, such as UTC, +02:00 or Europe/Berlin", text)
+}
+
+func parseZone(text string) (*time.Location, error) {
+	zone, err := parseOffset(text)
+	if err != nil && strings.Contains(text, "/") {
+		if named, err := time.LoadLocation(text); err == nil {
+			return named, nil
+		}
+	}
+	return zone, err
 }

@@ -27,7 +27,11 @@ type collector struct {
 
 	// Fixes dated before mendBefore are 1,024 weeks back.
 	mendBefore int64
-	// What the readers have learnt about the recording as a whole.
+	// What flags have settled.
+	units       map[*quantity]float64
+	marks       decimals
+	givenScheme string
+	// What flags or the readers tell about the recording as a whole.
 	platform   string
 	zone       *time.Location
 	deviceKind string
@@ -179,3 +183,7 @@ func (c *collector) unreadable(at place, err error) error {
 	c.lose(at, fmt.Sprintf("the rest of the file cannot be read: %v", err))
 	return io.EOF
 }
+
+// rolloverBefore returns the date before which a fix can be 1,024 weeks back:
+// moving a later one forward would put it in the future.
+func rolloverBefore(now time.Time) int64 { return now.UnixMilli() + day - gpsEra }

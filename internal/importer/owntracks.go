@@ -23,3 +23,15 @@ func (c *collector) readOwnTracks(file string, in io.Reader) error {
 		return nil
 	})
 }
+
+func (c *collector) importOwnTracks(from *source) error {
+	for _, f := range from.files {
+		if f.isTable() && !from.alone {
+			continue
+		}
+		if err := f.read(func(in io.Reader) error { return c.readOwnTracks(f.name, in) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}

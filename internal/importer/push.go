@@ -44,7 +44,7 @@ func SensorLoggerPush(body []byte, platform string) (batches []*event.Batch, war
 // A fix dated 1,024 weeks back is mended, with a warning. User and Device are
 // left empty. Neither warnings nor errors hold coordinates.
 func OwnTracksPush(body []byte, now time.Time) (batches []*event.Batch, warnings []string, err error) {
-	c := &collector{mendBefore: now.UnixMilli() + day - gpsEra}
+	c := &collector{mendBefore: rolloverBefore(now)}
 	return c.push(body, func(in *bytes.Reader) error { return c.readOwnTracks("", in) })
 }
 

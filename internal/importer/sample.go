@@ -36,6 +36,8 @@ func (k kind) String() string {
 
 func (k kind) isSensor() bool { return k <= orientation }
 
+func (k kind) isSecret() bool { return k == passcode || k == pin }
+
 // limit is the largest size of a value that event.Decode accepts.
 var limit = [kinds]float64{
 	accel: 1000, linear: 900, raw: 1000, gravity: 100, gyro: 200, mag: 50_000, orientation: 7, touch: 1e6,

@@ -20,7 +20,7 @@ func sensorLoggerFields(k kind) []string {
 	case orientation:
 		return []string{"pitch", "roll", "yaw"}
 	case location:
-		return []string{"latitude", "longitude", "horizontalAccuracy"}
+		return []string{"latitude", "longitude", "horizontalAccuracy" + optional}
 	}
 	return []string{"x", "y", "z"}
 }
@@ -95,5 +95,5 @@ func (c *collector) addFields(at place, k kind, when field, values [3]field, nam
 			return nil
 		}
 	}
-	return c.add(at, s)
+	return c.add(at, s.scaled(c.units[quantities[k]]))
 }

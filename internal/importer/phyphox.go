@@ -1,0 +1,123 @@
+package importer
+
+import (
+	"errors"
+	"io"
+	"slices"
+	"strings"
+	"time"
+)
+
+const maxStarts = 100_000
+
+func (c *collector) importPhyphox(from *source, began time.Time) error {
+	starts := []start{{unix: began.UnixNano()}}
+	if began.IsZero() {
+		var err error
+		if starts, err = c.phyphoxStarts(from); err != nil {
+			return err
+		}
+	}
+	if f, ok, _ := from.metadata("meta/device.csv"); ok {
+		if err := c.eachRecord(f, []string{"property", "value"}, func(_ place, _ decimals, cells []string) error {
+			if strings.EqualFold(cells[0], "deviceModel") {
+				c.learnDevice(cells[1])
+			}
+			return nil
+		}); err != nil {
+			c.say(place{}, err.Error())
+		}
+	}
+	for _, f := range from.files {
+		stem, _ := f.base()
+		if !from.alone && (!f.isTable() || stem == "time" || stem == "device") {
+			continue
+		}
+		err := f.read(func(in io.Reader) (err error) {
+			r := rows{c: c, clock: &clock{c: c, unit: second, starts: starts}, strictFixes: true}
+			r.table, err = c.openTable(f.name, in, func(header []string) (_ bool, err error) {
+				r.layout, err = c.bind(mapping{guess: true}, nameAxes(header, stem))
+				return false, err
+			})
+			if err != nil {
+				return notSensorError{err}
+			}
+			return r.read()
+		})
+		if _, skip := errors.AsType[notSensorError](err); skip && !from.alone {
+			c.say(place{}, err.Error()+"; the file is left out")
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// notSensorError marks a table of an experiment that is not a sensor's.
+type notSensorError struct{ error }
+
+// nameAxes gives columns such as "X (rad/s)" their sensor's name, by their unit
+// and the name of their file.
+func nameAxes(header []string, file string) []string {
+	header = slices.Clone(header)
+	for i, title := range header {
+		h := parseHeading(title)
+		if h.name != "x" && h.name != "y" && h.name != "z" {
+			continue
+		}
+		in := func(q *quantity) bool { _, err := q.factor(h.unit); return err == nil }
+		switch {
+		case in(rotation):
+			header[i] = "Gyroscope " + title
+		case in(flux):
+			header[i] = "Magnetometer " + title
+		case !in(acceleration):
+		case strings.Contains(file, "linear") || strings.Contains(file, "without"):
+			header[i] = "Linear Acceleration " + title
+		case strings.Contains(file, "gravity"):
+			header[i] = "Gravity " + title
+		default:
+			header[i] = "Acceleration " + title
+		}
+	}
+	return header
+}
+
+// phyphoxStarts reads when the experiment was started. Its time stands still
+// during a pause, so each start ties it to Unix time anew.
+func (c *collector) phyphoxStarts(from *source) (starts []start, err error) {
+	const advice = "give the time at which the experiment began with --start"
+	f, ok, err := from.metadata("meta/time.csv")
+	if err != nil {
+		return nil, err
+	} else if !ok {
+		return nil, errors.New("phyphox counts time from the start, and there is no meta/time.csv to say when that was: " + advice)
+	}
+	err = c.eachRecord(f, []string{"event", "experimenttime", "systemtime", "systemtimetext"}, func(at place, marks decimals, cells []string) error {
+		if !strings.EqualFold(cells[0], "start") {
+			return nil
+		}
+		var times [2]int64
+		for i, text := range cells[1:3] {
+			plain, err := marks.plain(text)
+			if err == nil {
+				times[i], err = nanoseconds(plain, second)
+			}
+			if err != nil || i == 1 && (times[1] < earliest*millisecond || roundedTime.MatchString(plain)) {
+				return at.errorf("%.60q is not an exact time in seconds: %s", text, advice)
+			}
+		}
+		if len(starts) == maxStarts || len(starts) > 0 && times[0] < starts[len(starts)-1].elapsed {
+			return at.errorf("the starts are out of order, or more than %d: %s", maxStarts, advice)
+		}
+		starts = append(starts, start{times[0], times[1]})
+		if t, err := parseDate(cells[3], nil); err == nil && c.zone == nil {
+			c.zone = t.Location()
+		}
+		return nil
+	})
+	if err == nil && starts == nil {
+		err = place{file: f.name}.errorf("there is no START row: %s", advice)
+	}
+	return starts, err
+}
