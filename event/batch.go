@@ -4,7 +4,6 @@
 package event
 
 import (
-	"encoding/json"
 	"iter"
 	"math"
 )
@@ -100,32 +99,6 @@ type Event struct {
 	Value     float64 // from 0 (the owner) to 1 (a stranger)
 }
 
-// MarshalJSON writes the fields that the event's type uses.
-func (e Event) MarshalJSON() ([]byte, error) {
-	w := wireEvent{DT: float64(e.DT), Type: e.Type}
-	switch e.Type {
-	case Location:
-		w.Lat, w.Lon, w.Accuracy = &e.Lat, &e.Lon, e.Accuracy
-	case Call, SMS:
-		w.Peer, w.Direction = e.Peer, e.Direction
-	case App, Install, Browse, WiFi, Bluetooth:
-		w.ID = e.ID
-	case Battery:
-		w.Level, w.Charging = &e.Level, e.Charging
-	case Passcode, PIN:
-		w.OK = &e.OK
-	case Score:
-		w.Scheme, w.Value = e.Scheme, &e.Value
-	}
-	return json.Marshal(w)
-}
-
-// UnmarshalJSON reads one event, and fails if it is incomplete or impossible.
-func (e *Event) UnmarshalJSON(data []byte) (err error) {
-	*e, err = decodeEvent(data)
-	return err
-}
-
 // Len returns the number of samples and events.
 func (b *Batch) Len() int {
 	n := len(b.Events)
@@ -144,6 +117,10 @@ func (b *Batch) Len() int {
 // Those that it lacks are nil.
 func (b *Batch) Sensors() [5]*Series {
 	return [...]*Series{b.Accel, b.Gravity, b.Gyro, b.Mag, b.Orientation}
+}
+
+func (b *Batch) sensorFields() [5]**Series {
+	return [...]**Series{&b.Accel, &b.Gravity, &b.Gyro, &b.Mag, &b.Orientation}
 }
 
 // Times yields the time of every sample and event, in no particular order.
@@ -189,7 +166,7 @@ func (b *Batch) Span() (first, last int64) {
 // Clone returns a copy that shares nothing with b.
 func (b *Batch) Clone() *Batch {
 	c, all := *b, func(int) bool { return true }
-	for _, s := range [...]**Series{&c.Accel, &c.Gravity, &c.Gyro, &c.Mag, &c.Orientation} {
+	for _, s := range c.sensorFields() {
 		if *s != nil {
 			*s = new(**s)
 			(*s).keep(all)

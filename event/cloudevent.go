@@ -19,6 +19,12 @@ const (
 	DeviceExploded   = "bubblemap.device.exploded.v1"   // [Notice]
 	DeviceReset      = "bubblemap.device.reset.v1"      // [Notice]
 	DeviceClock      = "bubblemap.device.clock.v1"      // [Notice]
+	DevicePaused     = "bubblemap.device.paused.v1"     // [Notice]
+	DeviceSilent     = "bubblemap.device.silent.v1"     // [Notice]
+	DeviceErased     = "bubblemap.device.erased.v1"     // [Notice]
+	FleetBreaker     = "bubblemap.fleet.breaker.v1"     // [Notice], of no user or device
+	OperatorActed    = "bubblemap.operator.acted.v1"    // [Act]
+	DeliveryFailed   = "bubblemap.delivery.failed.v1"   // [Failure]
 	CycleScored      = "bubblemap.cycle.scored.v1"      // [Scored]
 	RecordRejected   = "bubblemap.record.rejected.v1"   // [Rejection]
 )
@@ -101,6 +107,27 @@ type Rejection struct {
 	Partial   bool  `json:"partial"`
 	Partition int   `json:"partition"`
 	Offset    int64 `json:"offset"`
+}
+
+// Act is an entry of the audit log. It is written before the act, which may
+// then fail.
+type Act struct {
+	// Actor is an API token's name, or the account that ran a command.
+	Actor  string `json:"actor"`
+	Action string `json:"action"`
+	User   string `json:"user,omitempty"`
+	Device string `json:"device,omitempty"`
+	Detail string `json:"detail,omitempty"`
+}
+
+// Failure says that a destination was given up on for one event.
+type Failure struct {
+	User        string `json:"user"`
+	Destination string `json:"destination"`
+	Attempts    int    `json:"attempts"`
+	Detail      string `json:"detail"`
+	// Event is the privilege event, as it is in its topic.
+	Event json.RawMessage `json:"event"`
 }
 
 // Source returns the CloudEvents source of a device.

@@ -72,6 +72,11 @@ func TestABatchWithoutAnOwnerOrATimeIsRefused(t *testing.T) {
 	}
 }
 
+func series(n int, x, yz string) string {
+	column := func(v string) string { return "[" + strings.Repeat(v+",", n-1) + v + "]" }
+	return `{"dt":` + column("0") + `,"x":` + column(x) + `,"y":` + column(yz) + `,"z":` + column(yz) + "}"
+}
+
 func TestABadPartNeverCostsThePasscode(t *testing.T) {
 	for _, c := range []struct {
 		part, event, message string
@@ -83,11 +88,14 @@ func TestABadPartNeverCostsThePasscode(t *testing.T) {
 		{`"mag":{"dt":[0,1],"x":["1,5",1],"y":[1,1],"z":[1,1]}`, "", "mag: x[0] is not a number", event.ErrMalformed, 1},
 		{`"accel":{"dt":[0,1],"x":[1e30,1],"y":[1,1],"z":[1,1]}`, "", "accel: x[0] is out of range", event.ErrImpossible, 1},
 		{`"accel":{"dt":[1766188800000],"x":[1],"y":[1],"z":[1]}`, "", "accel: dt[0] is out of range", event.ErrImpossible, 0},
+		{`"accel":` + series(20, "0.02", "0.98"), "", "accel: the values are too small to include gravity, as if in g", event.ErrImpossible, 0},
+		{`"gyro":` + series(20, "25", "-14"), "", "gyro: the values are too large, as if in degrees", event.ErrImpossible, 0},
+		{`"gyro":` + strings.Replace(series(20, "0.5", "0.1"), "0.5", "1e4", 1), "", "gyro: x[0] is out of range", event.ErrImpossible, 19},
 		{`"accel":[1,2]`, "", "accel: must be an object", event.ErrMalformed, 0},
 		{`"touch":{"dt":[0,1],"action":["DOWN","hover"],"x":[1,1],"y":[1,1],"size":[null,null]}`, "", "touch: action[1] is not down", event.ErrMalformed, 1},
 		{`"utc_offset":-14400`, "", "utc_offset: -14400 is more than 18 hours", event.ErrImpossible, 0},
-		{`"x":0`, `{"type":"location","lat":91,"lon":0},`, "events[0]: lat is 91", event.ErrImpossible, 0},
-		{`"x":0`, `{"type":"score","scheme":"v","value":1.5},`, "events[0]: value is 1.5", event.ErrImpossible, 0},
+		{`"x":0`, `{"type":"location","lat":91,"lon":0},`, "events[0]: lat is outside -90 to 90", event.ErrImpossible, 0},
+		{`"x":0`, `{"type":"score","scheme":"v","value":1.5},`, "events[0]: value is outside 0 to 1", event.ErrImpossible, 0},
 		{`"x":0`, `{"type":"score","scheme":"v"},`, "events[0]: value is missing", event.ErrMalformed, 0},
 		{`"x":0`, `{"type":"pin","ok":"false"},`, "events[0]: ok must be true or false", event.ErrMalformed, 0},
 		{`"x":0`, strings.Repeat(`{"type":"sneeze"},`, 1000), "and 992 more", event.ErrMalformed, 0},
@@ -109,6 +117,8 @@ func TestABadPartNeverCostsThePasscode(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	f.Add([]byte(everything))
 	f.Add([]byte(`{"user":"a","device":"d","t":1e12,"gyro":{"dt":[0.5,[]],"x":[-0,1],"y":[NaN,1],"z":[1,1]},"touch":{"pressure":[1]}}`))
+	whole, _ := event.Decode([]byte(everything))
+	f.Add(whole.Proto())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		b, _ := event.Decode(data)
 		if b == nil {
@@ -119,6 +129,9 @@ func FuzzDecode(f *testing.F) {
 		again, flaw := event.Decode(text)
 		if len(text) <= event.MaxBatchBytes && (err != nil || flaw != nil || !reflect.DeepEqual(b, again)) {
 			t.Fatalf("%+v came back as %+v: %v, %v", b, again, err, flaw)
+		}
+		if again, flaw := event.Decode(b.Proto()); len(b.Proto()) <= event.MaxBatchBytes && (flaw != nil || !reflect.DeepEqual(b, again)) {
+			t.Fatalf("%+v came back from Protobuf as %+v: %v", b, again, flaw)
 		}
 	})
 }

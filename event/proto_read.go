@@ -1,0 +1,236 @@
+package event
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+
+	"google.golang.org/protobuf/encoding/protowire"
+)
+
+// The field numbers here and in proto_write.go are those of schema/telemetry.proto.
+
+const (
+	userTag     = 2<<3 | byte(protowire.BytesType)
+	firstSensor = 7
+)
+
+var actionNumbers = [...]Action{"", Down, Move, Up, Cancel}
+
+// fields walks a message. Like the columns below, it keeps its first error.
+type fields struct {
+	rest []byte
+	err  error
+
+	number protowire.Number
+	kind   protowire.Type
+	raw    []byte // the value: a varint, some fixed bytes, or what follows a length
+}
+
+func (f *fields) next() bool {
+	if len(f.rest) == 0 || f.err != nil {
+		return false
+	}
+	var tag, size int
+	if f.number, f.kind, tag = protowire.ConsumeTag(f.rest); tag > 0 && f.kind == protowire.BytesType {
+		f.raw, size = protowire.ConsumeBytes(f.rest[tag:])
+	} else if tag > 0 && f.kind != protowire.StartGroupType {
+		size = protowire.ConsumeFieldValue(f.number, f.kind, f.rest[tag:])
+		f.raw = f.rest[tag:][:max(size, 0)]
+	}
+	if size <= 0 {
+		f.err = malformed("not Protobuf, or cut short")
+		return false
+	}
+	f.rest = f.rest[tag+size:]
+	return true
+}
+
+func (f *fields) is(kinds ...protowire.Type) bool {
+	if !slices.Contains(kinds, f.kind) {
+		f.err = malformed("Protobuf field %d has the wrong type", f.number)
+	}
+	return f.err == nil
+}
+
+func (f *fields) text() string {
+	f.is(protowire.BytesType)
+	return string(f.raw)
+}
+
+func (f *fields) message() *fields {
+	f.is(protowire.BytesType)
+	return &fields{rest: f.raw, err: f.err}
+}
+
+func (f *fields) varint() uint64 {
+	f.is(protowire.VarintType)
+	v, _ := protowire.ConsumeVarint(f.raw)
+	return v
+}
+
+func (f *fields) double() float64 {
+	f.is(protowire.Fixed64Type)
+	v, _ := protowire.ConsumeFixed64(f.raw)
+	return math.Float64frombits(v)
+}
+
+// floats appends a repeated field, packed or not.
+func (f *fields) floats(column []float32) []float32 {
+	raw := f.raw
+	if f.is(protowire.BytesType, protowire.Fixed32Type) && len(raw)%4 != 0 {
+		f.err = malformed("Protobuf field %d does not hold floats", f.number)
+	}
+	start := len(column)
+	column = slices.Grow(column, len(raw)/4)[:start+len(raw)/4]
+	for i, into := 0, column[start:]; i < len(into) && len(raw) >= 4; i, raw = i+1, raw[4:] {
+		into[i] = math.Float32frombits(binary.LittleEndian.Uint32(raw))
+	}
+	return column
+}
+
+// varints appends a repeated field, packed or not, without undoing its zigzag.
+func (f *fields) varints(column []int32) []int32 {
+	f.is(protowire.BytesType, protowire.VarintType)
+	column = slices.Grow(column, len(f.raw)/2+8)
+	for raw := f.raw; len(raw) > 0 && f.err == nil; {
+		if len(raw) >= 2 && raw[0] >= 0x80 && raw[1] < 0x80 { // nearly every dt
+			column, raw = append(column, int32(raw[0]&0x7f)|int32(raw[1])<<7), raw[2:]
+		} else if v, n := protowire.ConsumeVarint(raw); n > 0 {
+			column, raw = append(column, int32(min(v, math.MaxUint32))), raw[n:]
+		} else {
+			f.err = malformed("Protobuf field %d does not hold whole numbers", f.number)
+		}
+	}
+	return column
+}
+
+func (f *fields) sints(column []int32) []int32 {
+	start := len(column)
+	column = f.varints(column)
+	for i, v := range column[start:] {
+		column[start+i] = int32(uint32(v)>>1) ^ -(v & 1)
+	}
+	return column
+}
+
+func (d *draft) readProto(data []byte) error {
+	f := fields{rest: data}
+	for f.next() {
+		switch f.number {
+		case 2:
+			d.User = f.text()
+		case 3:
+			d.Device = f.text()
+		case 4:
+			d.DeviceKind = f.text()
+		case 5:
+			d.t = float64(int64(f.varint()))
+		case 6:
+			d.utcOffset = float64(protowire.DecodeZigZag(f.varint()))
+		case 7, 8, 9, 10, 11:
+			d.note(sensors[f.number-firstSensor].name, readSeries(f.message(), d.sensorFields()[f.number-firstSensor]))
+		case 12:
+			d.note("touch", readTouch(f.message(), &d.Touch))
+		case 13:
+			d.add(readEvent(f.message()))
+		}
+	}
+	return f.err
+}
+
+// readSeries adds to what is there, since a message may come in pieces.
+func readSeries(f *fields, into **Series) error {
+	if *into == nil {
+		*into = new(Series)
+	}
+	for s := *into; f.next(); {
+		switch f.number {
+		case 1:
+			s.DT = f.sints(s.DT)
+		case 2:
+			s.X = f.floats(s.X)
+		case 3:
+			s.Y = f.floats(s.Y)
+		case 4:
+			s.Z = f.floats(s.Z)
+		}
+	}
+	if f.err != nil {
+		*into = nil
+	}
+	return f.err
+}
+
+func readTouch(f *fields, into **Touch) error {
+	if *into == nil {
+		*into = new(Touch)
+	}
+	for t := *into; f.next(); {
+		switch f.number {
+		case 1:
+			if f.is(protowire.Fixed32Type) {
+				t.DPI = f.floats(nil)[0]
+			}
+		case 2:
+			t.DT = f.sints(t.DT)
+		case 3:
+			t.Action = slices.Grow(t.Action, len(f.raw))
+			for _, n := range f.varints(nil) {
+				if n < 0 || int(n) >= len(actionNumbers) {
+					n = 0
+				}
+				t.Action = append(t.Action, actionNumbers[n])
+			}
+		case 4:
+			t.X = f.floats(t.X)
+		case 5:
+			t.Y = f.floats(t.Y)
+		case 6:
+			t.Pointer = f.sints(t.Pointer)
+		case 7:
+			t.Pressure = f.floats(t.Pressure)
+		case 8:
+			t.Size = f.floats(t.Size)
+		}
+	}
+	if f.err != nil {
+		*into = nil
+	}
+	return f.err
+}
+
+func readEvent(f *fields) (*wireEvent, error) {
+	w := new(wireEvent)
+	for f.next() {
+		switch f.number {
+		case 1:
+			w.DT = float64(protowire.DecodeZigZag(f.varint()))
+		case 2:
+			w.Type = Type(f.text())
+		case 3:
+			w.Lat = new(f.double())
+		case 4:
+			w.Lon = new(f.double())
+		case 5:
+			w.Accuracy = f.double()
+		case 6:
+			w.Peer = f.text()
+		case 7:
+			w.Direction = f.text()
+		case 8:
+			w.ID = f.text()
+		case 9:
+			w.Level = new(f.double())
+		case 10:
+			w.Charging = f.varint() != 0
+		case 11:
+			w.OK = new(f.varint() != 0)
+		case 12:
+			w.Scheme = f.text()
+		case 13:
+			w.Value = new(f.double())
+		}
+	}
+	return w, f.err
+}
