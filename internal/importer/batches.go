@@ -178,10 +178,11 @@ func addGravity(s *sample, pulls []sample) bool {
 
 func touchColumns(touches []sample, t int64) *event.Touch {
 	to := &event.Touch{Pressure: optionalColumn(touches, 2), Size: optionalColumn(touches, 3)}
+	numbered := slices.ContainsFunc(touches, func(s sample) bool { return s.id != unknown })
 	for _, s := range touches {
 		to.DT, to.Action = append(to.DT, int32(s.t-t)), append(to.Action, eventActions[s.act])
 		to.X, to.Y = append(to.X, float32(s.v[0])), append(to.Y, float32(s.v[1]))
-		if s.id != unknown {
+		if numbered {
 			to.Pointer = append(to.Pointer, s.id)
 		}
 	}

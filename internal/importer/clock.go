@@ -41,8 +41,7 @@ type clock struct {
 // start says that a column's time was elapsed at the instant unix. Both are in nanoseconds.
 type start struct{ elapsed, unix int64 }
 
-// read returns Unix milliseconds. Only errNotNumber and errNotUnix may be the
-// fault of one row.
+// read returns Unix milliseconds.
 func (k *clock) read(text string, marks decimals) (int64, error) {
 	plain, err := marks.plain(text)
 	if err != nil {
@@ -85,26 +84,20 @@ func (k *clock) read(text string, marks decimals) (int64, error) {
 func (k *clock) date(text string) (int64, error) {
 	t, err := parseDate(text, k.c.zone)
 	switch {
-	case err == nil && k.starts != nil:
+	case err != nil:
+		return 0, err
+	case k.starts != nil:
 		return 0, errors.New("is a date, which needs no --start")
-	case err == nil:
-		k.previous = text
-		if _, offset := t.Zone(); k.c.zone == nil && offset != 0 {
-			k.c.zone = t.Location()
-		}
-		return t.UnixMilli(), nil
-	case k.previous != "": // other rows could be read
-		return 0, errNotNumber
 	}
-	return 0, err
+	k.c.learnZone(t)
+	return t.UnixMilli(), nil
 }
 
-// advice says which flags would make a column of times readable.
-func (k *clock) advice(err error) string {
-	if errors.Is(err, errNotUnix) {
-		return ", as most rows are: give --time-unit, and the time of the first row with --start unless it is Unix time"
+// learnZone takes a date's zone for the phone's, unless it is UTC, which says nothing.
+func (c *collector) learnZone(t time.Time) {
+	if _, offset := t.Zone(); c.zone == nil && offset != 0 {
+		c.zone = t.Location()
 	}
-	return ""
 }
 
 // parseDate reads a date and time, in zone if it names none.

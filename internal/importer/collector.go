@@ -53,6 +53,7 @@ type census struct {
 	last          int64
 	example       located // the first that is not all zeros
 	firstLarge    located
+	doubt         error    // about the first that a flag would have saved
 	zeros         *located // a first row of zeros, until the next shows whether it is stale
 }
 
@@ -134,7 +135,7 @@ func inRange(s sample) bool {
 func (n *census) count(s located) {
 	if n.offered++; n.offered == 1 {
 		n.example = s
-	} else if s.t-n.last > 2000 && s.act != down {
+	} else if max(s.t-n.last, n.last-s.t) > 2000 && s.act != down {
 		n.slow++
 	}
 	n.last = s.t

@@ -127,9 +127,7 @@ func (o *Options) collector() (c *collector, began time.Time, err error) {
 		if began, err = parseStart(o.Start, c.zone); err != nil {
 			return nil, began, fmt.Errorf("--start %.60q %w", o.Start, err)
 		}
-		if _, offset := began.Zone(); c.zone == nil && offset != 0 {
-			c.zone = began.Location()
-		}
+		c.learnZone(began)
 	}
 	return c, began, nil
 }

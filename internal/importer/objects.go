@@ -158,7 +158,9 @@ func (f *field) UnmarshalJSON(data []byte) error {
 			return err
 		}
 	}
-	*f = field(strings.TrimSpace(text))
+	if text != "null" {
+		*f = field(tidy(text))
+	}
 	return nil
 }
 

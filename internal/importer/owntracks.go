@@ -19,6 +19,9 @@ func (c *collector) readOwnTracks(file string, in io.Reader) error {
 			c.say(at, "the message is encrypted, so it is left out: clear the encryption key in the app")
 		case "":
 			c.say(at, "the object has no _type, so it is left out")
+		case "beacon", "card", "cmd", "configuration", "dump", "lwt", "request", "status", "steps", "transition", "waypoint", "waypoints":
+		default:
+			c.warn(at, "_type", string(m.Type), "is unknown, so the message is left out")
 		}
 		return nil
 	})

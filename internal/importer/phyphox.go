@@ -113,6 +113,8 @@ func (c *collector) phyphoxStarts(from *source) (starts []start, err error) {
 		starts = append(starts, start{times[0], times[1]})
 		if t, err := parseDate(cells[3], nil); err == nil && c.zone == nil {
 			c.zone = t.Location()
+		} else if c.zone == nil {
+			c.warn(at, "system time text", cells[3], "names no time zone, so the recording has no utc_offset: give --zone")
 		}
 		return nil
 	})

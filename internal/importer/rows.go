@@ -2,6 +2,7 @@ package importer
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -20,6 +21,8 @@ type rows struct {
 	only func(cells []string) bool
 	// strictFixes is set if a negative accuracy marks a fix as invalid, not its accuracy as unknown.
 	strictFixes bool
+	// wordColumns is how many columns may hold a word such as true.
+	wordColumns int
 
 	count, untimed, ragged    int
 	firstUntimed, firstRagged error
@@ -27,6 +30,7 @@ type rows struct {
 
 // read fails if a fault that would cost one row is in most of them.
 func (r *rows) read() error {
+	r.wordColumns = r.countWordColumns()
 	switch err := r.each(r.row); {
 	case err != nil:
 		return err
@@ -44,7 +48,7 @@ func (r *rows) row(at place, cells []string) error {
 	}
 	r.count++
 	groups := r.groups
-	if width := len(r.header); len(cells) > width || len(cells) < r.width {
+	if width := len(r.header); r.isRagged(cells) {
 		if r.ragged++; r.ragged == 1 {
 			r.firstRagged = at.errorf("the row has %d cells and the header %d, and most rows are like it: "+
 				"if its numbers have decimal commas, save the file with semicolons between cells", len(cells), width)
@@ -83,10 +87,14 @@ func (r *rows) isPlaceholder(cells []string) bool {
 	return r.groups[0].kind.isSensor() && pick(cells, r.groups[0].columns)[0] != ""
 }
 
+// untime leaves out a row whose time cannot be read, or fails if the fault is the whole column's.
 func (r *rows) untime(at place, cells []string, text string, err error) error {
 	title := r.header[r.time]
-	advised := at.errorf("%.60s %.60q %w%s", title, text, err, r.clock.advice(err))
-	if !errors.Is(err, errNotUnix) && !errors.Is(err, errNotNumber) {
+	advised := at.errorf("%.60s %.60q %w", title, text, err)
+	switch {
+	case errors.Is(err, errNotUnix):
+		advised = fmt.Errorf("%w: with the csv format, give --time-unit, and the time of the first row with --start", advised)
+	case errors.Is(err, errRounded), errors.Is(err, errNoUnit), errors.Is(err, errDecimal):
 		return advised
 	}
 	if !isNull(text) {
@@ -94,39 +102,13 @@ func (r *rows) untime(at place, cells []string, text string, err error) error {
 			r.firstUntimed = advised
 		}
 	}
-	r.c.warn(at, title, text, err.Error()+", so the row is left out")
+	r.c.warn(at, title, text, err.Error()+"; the row is left out")
 	for _, g := range r.groups {
 		if g.kind.isSecret() && !isNull(pick(cells, g.columns)[0]) {
 			r.c.lose(at, "a "+g.kind.String()+" has no usable time")
 		}
 	}
 	return nil
-}
-
-// salvage returns the passcodes of a row whose cells may have shifted. They are
-// safe where they are words, or all that the row holds beside its time.
-func (r *rows) salvage(at place, cells []string) (groups []group, mended []string) {
-	width := len(r.header)
-	mended = make([]string, width)
-	mended[r.time] = pick(cells, []int{r.time})[0]
-	alone := len(slices.DeleteFunc(slices.Clone(cells), isNull)) == 2
-	for _, g := range r.groups {
-		if !g.kind.isSecret() {
-			continue
-		}
-		column := g.columns[0]
-		candidates := pick(cells, []int{column, column + len(cells) - width}) // counted from either end
-		if slices.ContainsFunc(r.groups, func(other group) bool { return other.kind.isSecret() && other.kind != g.kind }) {
-			candidates = candidates[:1] // or a PIN could pass for a passcode
-		}
-		isOutcome := func(text string) bool { _, ok := outcomeOf(text); return ok }
-		if i := slices.IndexFunc(candidates, isOutcome); i >= 0 && (alone || !startsAsNumber(candidates[i])) {
-			groups, mended[column] = append(groups, g), candidates[i]
-		} else if i >= 0 {
-			r.c.lose(at, "a "+g.kind.String()+" cannot be told from the row's other numbers")
-		}
-	}
-	return groups, mended
 }
 
 func (r *rows) sample(at place, t int64, g group, cells []string) error {

@@ -66,9 +66,14 @@ func (c *collector) importSensorLogger(from *source) error {
 }
 
 func (c *collector) learnDevice(name string) {
-	if c.deviceKind == "" && event.CheckID(name) == nil {
-		c.deviceKind = name
+	if c.deviceKind != "" || name == "" {
+		return
 	}
+	if err := event.CheckID(name); err != nil {
+		c.warn(place{}, "the phone's model", name, err.Error()+", so it is left out: give --device-kind")
+		return
+	}
+	c.deviceKind = name
 }
 
 func (c *collector) readSensorLoggerTable(name string, in io.Reader, k kind) (err error) {

@@ -29,7 +29,7 @@ type table struct {
 	decimals
 	header []string
 	// width is the fewest cells of a sound row. It is less than the header's
-	// if the file's last columns are often empty, and so may be left off.
+	// if the file often leaves off the empty cells at the end of a row.
 	width int
 
 	c         *collector
@@ -49,7 +49,9 @@ type line struct {
 func (c *collector) openTable(file string, in io.Reader, bind func(header []string) (isData bool, err error)) (*table, error) {
 	t := &table{c: c, lines: bufio.NewScanner(in), at: place{file: file}}
 	t.lines.Buffer(nil, maxLine)
-	t.lines.Split(splitLines)
+	t.lines.Split(func(data []byte, atEOF bool) (int, []byte, error) {
+		return splitLines(data, atEOF && t.lines.Err() == nil) // a failure may have cut the last number short
+	})
 	for len(t.head) < headLines {
 		l, err := t.scan()
 		if errors.Is(err, io.EOF) {
@@ -95,7 +97,7 @@ func startsAsNumber(text string) bool {
 func (t *table) study() {
 	var widths []int
 	for _, l := range t.head {
-		cells := trimEmpty(t.split(l.text))
+		cells := t.split(l.text)
 		widths = append(widths, len(cells))
 		for _, cell := range cells {
 			t.learn(cell)
@@ -105,8 +107,11 @@ func (t *table) study() {
 	if slices.Sort(widths); len(widths) > 1 {
 		t.width = min(t.width, widths[max(len(widths)/4, 1)])
 	}
-	if t.c.marks != (decimals{}) {
+	switch {
+	case t.c.marks != decimals{}:
 		t.decimals = t.c.marks
+	case t.separator == ';' && t.decimals == decimals{}: // as saved where 1.234 is a thousand and more
+		t.decimals = decimals{point: true, comma: true}
 	}
 }
 
@@ -178,7 +183,7 @@ func (t *table) split(text string) []string {
 		}
 	}
 	for i, cell := range cells {
-		cells[i] = strings.Trim(strings.TrimSpace(cell), `"`)
+		cells[i] = tidy(strings.Trim(strings.TrimSpace(cell), `"`))
 	}
 	return cells
 }

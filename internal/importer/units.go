@@ -56,6 +56,9 @@ func (c *collector) unitOf(q *quantity, h heading) (float64, error) {
 func (c *collector) judgeUnits() error {
 	for k, q := range quantities {
 		n := &c.seen[k]
+		if n.kept == 0 && n.doubt != nil {
+			return n.doubt
+		}
 		if q == nil || c.units[q] != 0 || n.offered == 0 {
 			continue
 		}

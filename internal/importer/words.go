@@ -5,10 +5,15 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/bubblemap/bubblemap/event"
 )
 
 const maxSchemes = 256
+
+// tidy trims text, and turns full-width characters and no-break spaces into plain ones.
+func tidy(text string) string { return strings.Trim(norm.NFKC.String(text), " \t\r\n\x00") }
 
 func isNull(text string) bool {
 	switch strings.ToLower(text) {
@@ -44,7 +49,7 @@ func (c *collector) action(at place, text string) (action, error) {
 	found := actionWords[strings.TrimPrefix(strings.ReplaceAll(strings.ToLower(text), "_", ""), "action")]
 	if startsAsNumber(text) {
 		if actionCodes[c.platform] == nil {
-			return 0, at.errorf("action %.60q is a code, and codes differ between phones: give --platform android or --platform ios", text)
+			return 0, c.doubt(at, touch, "action", text, "is a code, and codes differ between phones: give --platform android or --platform ios")
 		}
 		found = actionCodes[c.platform][strings.TrimSuffix(text, ".0")]
 	}
@@ -64,16 +69,23 @@ func (c *collector) scheme(at place, name string) (int32, error) {
 		return int32(i), nil
 	}
 	switch err := event.CheckID(name); {
-	case name == "" && len(c.schemes) > 0:
-		c.say(at, "the score has no scheme"+leftOut)
-		return 0, errLeftOut
 	case !utf8.ValidString(name):
-		return 0, at.errorf("scheme %.60q is in a code page that cannot be told: save the file as UTF-8, or give --scheme", name)
+		return 0, c.doubt(at, score, "scheme", name, "is in a code page that cannot be told: save the file as UTF-8, or give --scheme")
 	case err != nil:
-		return 0, at.errorf("the score's scheme %w: give --scheme", err)
+		return 0, c.doubt(at, score, "the score's scheme", name, "is missing or too long: give --scheme")
 	case len(c.schemes) == maxSchemes:
 		return 0, at.errorf("there are more than %d schemes: check the columns in --score", maxSchemes)
 	}
 	c.schemes = append(c.schemes, strings.Clone(name))
 	return int32(len(c.schemes) - 1), nil
+}
+
+// doubt leaves out a sample that a flag would have saved. The import fails if
+// no sample of its kind is kept.
+func (c *collector) doubt(at place, k kind, subject, value, fault string) error {
+	if c.seen[k].doubt == nil {
+		c.seen[k].doubt = at.errorf("%s %.60q %s", subject, value, fault)
+	}
+	c.warn(at, subject, value, fault+"; the sample is left out")
+	return errLeftOut
 }

@@ -2,6 +2,7 @@ package importer
 
 import (
 	"encoding/json"
+	"fmt"
 	"strings"
 )
 
@@ -84,7 +85,7 @@ func (c *collector) addFields(at place, k kind, when field, values [3]field, nam
 	s := sample{kind: k}
 	var err error
 	if s.t, err = unixTime(string(when), latest); err != nil {
-		c.warn(at, k.String()+" time", string(when), err.Error()+leftOut)
+		c.warn(at, k.String()+" time", string(when), fmt.Sprintf("%v%s", err, leftOut))
 		return nil
 	}
 	for i, text := range values {
