@@ -32,11 +32,12 @@ const (
 // safe for concurrent use. Its steps take constant time and allocate nothing.
 type Map struct {
 	config      Config
-	tuning      tuning
 	calibration Calibration
 	initial     Bubbles
 	// limit is where each viscosity reaches 0, and so where expansion ends.
 	limit Bubbles
+	// scale is nil unless the bubbles follow the owner.
+	scale *scale
 }
 
 // Bubbles is the pair of boundaries: 0 ≤ Alpha ≤ Beta − 0.01 and Beta ≤ 1.
@@ -54,6 +55,11 @@ type State struct {
 	// Falling and Gap are Algorithm 1's direction and time_gap.
 	Falling bool
 	Gap     int
+	// Steady is the level at which [Balanced] holds the device, or 0 if the
+	// position alone decides.
+	Steady int
+	// Sitting is how far [Balanced] has moved the bubbles to suit the owner.
+	Sitting Sitting
 
 	// Score is the latest score, and ScoreCycle its cycle, if Cycles is not 0.
 	Score      float64
@@ -71,11 +77,16 @@ type State struct {
 }
 
 // Level returns the privilege level, from 1 to s.Levels. Between two levels,
-// the lower privilege holds.
-func (s *State) Level() int { return int(math.Ceil(s.Position)) + 1 }
+// the lower privilege holds, unless [Balanced] is keeping the level steady.
+func (s *State) Level() int {
+	if s.Steady > 0 && !s.Locked() {
+		return s.Steady
+	}
+	return int(math.Ceil(s.Position)) + 1
+}
 
 // Locked reports whether the device is at the bottom level.
-func (s *State) Locked() bool { return s.Level() >= s.Levels }
+func (s *State) Locked() bool { return s.Position > float64(s.Levels-2) }
 
 // Step is the outcome of one input. The level changed if From differs from To.
 type Step struct {
@@ -98,8 +109,11 @@ func New(config Config, calibration Calibration) (*Map, error) {
 	if !calibration.valid {
 		return nil, fmt.Errorf("the calibration must come from Calibrate or Declare")
 	}
-	m := &Map{config: config, tuning: config.Policy.tuning(), calibration: calibration}
-	m.initial = calibration.bubbles(m.tuning.quantile)
+	m := &Map{config: config, calibration: calibration, initial: calibration.bubbles()}
+	if config.Policy == Balanced && calibration.owner != nil {
+		m.scale = newScale(calibration.strangers.deviation, config.FalseLocks)
+		m.initial = m.scale.bubbles(0)
+	}
 	m.limit = Bubbles{
 		Alpha: invert(calibration.strangersBelow, 1-config.Theta),
 		Beta:  invert(calibration.ownerBelow, config.Theta),
@@ -109,6 +123,15 @@ func New(config Config, calibration Calibration) (*Map, error) {
 
 // Initial returns the bubbles before any expansion.
 func (m *Map) Initial() Bubbles { return m.initial }
+
+// Anchor returns the bubbles on which another scheme's declared ones must fall,
+// for its scores to keep their meaning among those of the calibrated scheme.
+func (m *Map) Anchor(s *State) Bubbles {
+	if m.scale == nil {
+		return m.initial
+	}
+	return s.Bubbles
+}
 
 // Start returns the state of a new device, at the top level.
 func (m *Map) Start() State {
@@ -121,6 +144,7 @@ func (m *Map) Start() State {
 func (m *Map) Adopt(s *State) {
 	fresh := m.Start()
 	fresh.Position, fresh.Falling, fresh.Gap = s.Position, s.Falling, s.Gap
+	fresh.Steady = min(s.Steady, fresh.Levels-1)
 	fresh.WrongPasscodes, fresh.WrongPINs, fresh.Exploded = s.WrongPasscodes, s.WrongPINs, s.Exploded
 	if s.Levels != fresh.Levels {
 		// Only the top stays the top, and only a lock stays a lock.

@@ -161,6 +161,7 @@ func TestTheBoundsHoldForAnyInput(t *testing.T) {
 		config := bmap.Defaults(rapid.SampledFrom([]bmap.Policy{bmap.Paper, bmap.Balanced}).Draw(t, "policy"))
 		config.Levels, config.Theta = rapid.IntRange(3, 12).Draw(t, "levels"), score.Draw(t, "theta")
 		config.MaxGap, config.MaxAttempts = rapid.IntRange(0, 5).Draw(t, "gap"), rapid.IntRange(1, 40).Draw(t, "attempts")
+		config.FalseLocks = rapid.Float64Range(0.1, 5).Draw(t, "budget")
 		calibration, err := bmap.Declare(score.Draw(t, "alpha"), score.Draw(t, "beta"))
 		if err != nil {
 			scores := rapid.SliceOfN(score, 1, 20)
@@ -183,13 +184,13 @@ func TestTheBoundsHoldForAnyInput(t *testing.T) {
 				mayRise = kind == 19
 				m.PIN(&s, kind == 19)
 			}
-			if !mayRise && s.Position < was.Position {
+			if !mayRise && (s.Position < was.Position || s.Level() < was.Level()) {
 				t.Fatalf("input %d raised privilege from %+v to %+v", kind, was, s)
 			}
 			if !(0 <= s.Alpha && s.Alpha <= s.Beta-0.01 && s.Beta <= 1 && 0 <= s.Position && s.Position <= float64(config.Levels-1)) {
 				t.Fatalf("out of bounds: %+v", s)
 			}
-			if kind < 19 && !s.Exploded && (s.Alpha-was.Alpha > 0.1+1e-12 || was.Beta-s.Beta > 0.1+1e-12) {
+			if follows := config.Policy == bmap.Balanced && err != nil; kind < 19 && !s.Exploded && !follows && (s.Alpha-was.Alpha > 0.1+1e-12 || was.Beta-s.Beta > 0.1+1e-12) {
 				t.Fatalf("the bubbles jumped from %+v to %+v", was.Bubbles, s.Bubbles)
 			}
 			for _, f := range []bmap.Filter{s.Legitimate, s.Illegitimate} {
@@ -202,9 +203,12 @@ func TestTheBoundsHoldForAnyInput(t *testing.T) {
 }
 
 func TestAStepAllocatesNothing(t *testing.T) {
-	m, s := paper(4, must(bmap.Calibrate([]float64{0.1, 0.6}, []float64{0.4, 0.9})))
-	if n := testing.AllocsPerRun(100, func() { m.Observe(s, 0, 0.5); m.Passcode(s, 0, false); m.Passcode(s, 0, true) }); n != 0 {
-		t.Errorf("%v allocations", n)
+	for _, policy := range []bmap.Policy{bmap.Paper, bmap.Balanced} {
+		m := must(bmap.New(bmap.Defaults(policy), must(bmap.Calibrate([]float64{0.1, 0.6}, []float64{0.4, 0.9}))))
+		s := new(m.Start())
+		if n := testing.AllocsPerRun(100, func() { m.Observe(s, 0, 0.5); m.Passcode(s, 0, false); m.Passcode(s, 0, true) }); n != 0 {
+			t.Errorf("%s: %v allocations", policy, n)
+		}
 	}
 }
 
@@ -213,7 +217,9 @@ func TestBadSettingsAreRefused(t *testing.T) {
 	_, empty := bmap.Calibrate(nil, []float64{1})
 	_, nan := bmap.Calibrate([]float64{math.NaN()}, []float64{1})
 	_, zero := bmap.New(bmap.Defaults(bmap.Paper), bmap.Calibration{})
-	for i, err := range []error{declared, empty, nan, zero, bmap.Defaults("other").Check(), bmap.Config{Policy: bmap.Paper, Levels: 2}.Check()} {
+	lavish := bmap.Defaults(bmap.Balanced)
+	lavish.FalseLocks = 6
+	for i, err := range []error{lavish.Check(), declared, empty, nan, zero, bmap.Defaults("other").Check(), bmap.Config{Policy: bmap.Paper, Levels: 2}.Check()} {
 		if err == nil {
 			t.Errorf("case %d was accepted", i)
 		}

@@ -44,14 +44,13 @@ func Declare(alpha, beta float64) (Calibration, error) {
 	return Calibration{valid: true, declared: Bubbles{min(alpha, beta-minSlack), beta}}, nil
 }
 
-// bubbles is Initial Mapping: α is the lowest stranger's score and β the
-// highest owner's, less the given share of outliers. They cross if the classes
-// separate.
-func (c Calibration) bubbles(outliers float64) Bubbles {
+// bubbles is the paper's Initial Mapping: α is the lowest stranger's score and β
+// the highest owner's. They cross if the classes separate.
+func (c Calibration) bubbles() Bubbles {
 	if c.owner == nil {
 		return c.declared
 	}
-	a, b := c.strangers.quantile(outliers), c.owner.quantile(1-outliers)
+	a, b := c.strangers.lowest, c.owner.highest
 	a, b = min(a, b), max(a, b)
 	if a > b-minSlack {
 		b = min(max((a+b+minSlack)/2, minSlack), 1)
@@ -101,20 +100,23 @@ const (
 // scores crowd against 0 and 1, where a kernel on the scores themselves would
 // spill over the edge.
 type distribution struct {
-	sorted []float64
-	table  [knots]float32
+	lowest, highest float64 // of the scores
+	deviation       float64 // of their log-odds
+	table           [knots]float32
 }
 
 func estimate(scores []float64) *distribution {
-	d := &distribution{sorted: slices.Sorted(slices.Values(scores))}
+	sorted := slices.Sorted(slices.Values(scores))
+	d := &distribution{lowest: sorted[0], highest: sorted[len(sorted)-1]}
 	z := make([]float64, len(scores))
-	for i, s := range d.sorted {
+	for i, s := range sorted {
 		z[i] = min(max(logOdds(s), 2-maxLogOdds), maxLogOdds-2)
 	}
 	bandwidth := minBandwidth
 	if len(z) > 1 { // Silverman's rule
 		iqr := stat.Quantile(0.75, stat.Empirical, z, nil) - stat.Quantile(0.25, stat.Empirical, z, nil)
-		spread := min(stat.StdDev(z, nil), iqr/1.34)
+		d.deviation = stat.StdDev(z, nil)
+		spread := min(d.deviation, iqr/1.34)
 		bandwidth = max(0.9*spread*math.Pow(float64(len(z)), -0.2), minBandwidth)
 	}
 	for k := range d.table {
@@ -130,20 +132,8 @@ func estimate(scores []float64) *distribution {
 
 func (d *distribution) below(x float64) float64 {
 	at := (min(max(logOdds(x), -maxLogOdds), maxLogOdds) + maxLogOdds) / knotSpacing
-	return interpolate(d.table[:], at)
-}
-
-func (d *distribution) quantile(p float64) float64 {
-	return interpolate(d.sorted, p*float64(len(d.sorted)-1))
-}
-
-// interpolate reads values at a fractional index.
-func interpolate[T float32 | float64](values []T, at float64) float64 {
-	i := int(at)
-	if i >= len(values)-1 {
-		return float64(values[len(values)-1])
-	}
-	low, high := float64(values[i]), float64(values[i+1])
+	i := min(int(at), knots-2)
+	low, high := float64(d.table[i]), float64(d.table[i+1])
 	return min(low+(at-float64(i))*(high-low), high)
 }
 

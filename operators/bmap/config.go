@@ -1,9 +1,6 @@
 package bmap
 
-import (
-	"fmt"
-	"math"
-)
+import "fmt"
 
 // Policy chooses how BubbleMap's open questions are answered.
 type Policy string
@@ -29,11 +26,19 @@ type Config struct {
 	// Theta is θ and θ′. The owner's bubble stops growing once it holds the
 	// share 1−θ of strangers' scores, and the other bubble likewise.
 	Theta float64
+	// FalseLocks is the budget of false locks per 100 scored cycles, from 0.1 to
+	// 5. [Balanced] derives each device's bubbles from it. It has no effect on
+	// [Paper], or on bubbles that were declared.
+	FalseLocks float64
 }
 
 // Defaults returns the policy's default settings, with four levels.
 func Defaults(policy Policy) Config {
-	return Config{Policy: policy, Levels: 4, MaxGap: policy.tuning().maxGap, MaxAttempts: 5, Theta: 0.75}
+	c := Config{Policy: policy, Levels: 4, MaxGap: 20, MaxAttempts: 5, Theta: 0.75, FalseLocks: 1}
+	if policy == Paper {
+		c.MaxGap = 8
+	}
+	return c
 }
 
 // Check says what is wrong with the settings, or returns nil.
@@ -49,21 +54,8 @@ func (c Config) Check() error {
 		return fmt.Errorf("max_attempts is %d, and must be at least 1", c.MaxAttempts)
 	case !(0 <= c.Theta && c.Theta <= 1):
 		return fmt.Errorf("theta is %g, and must be from 0 to 1", c.Theta)
+	case !(0.1 <= c.FalseLocks && c.FalseLocks <= 5):
+		return fmt.Errorf("false_locks is %g, and must be from 0.1 to 5 per 100 cycles", c.FalseLocks)
 	}
 	return nil
-}
-
-// tuning is all that differs between the policies.
-type tuning struct {
-	quantile   float64 // the share of calibration scores that Initial Mapping treats as outliers
-	rise, fall float64 // the base steps μ_l and μ_a, in levels
-	maxRatio   float64 // the most that the kernel estimates may multiply a step by
-	maxGap     int
-}
-
-func (p Policy) tuning() tuning {
-	if p == Paper {
-		return tuning{quantile: 0, rise: 0.5, fall: 1, maxRatio: math.Inf(1), maxGap: 8}
-	}
-	return tuning{quantile: 0.05, rise: 0.5, fall: 0.5, maxRatio: 1, maxGap: 20}
 }

@@ -1,18 +1,25 @@
 package bmap
 
 // Passcode applies a passcode that was entered during the given cycle. It
-// expands a bubble if the latest score disagreed with it. A correct one then
-// restores full access, unless the legitimate bubble has exploded.
+// expands a bubble if the scores disagree with it. A correct one then restores
+// full access, unless the legitimate bubble has exploded.
 func (m *Map) Passcode(s *State, cycle int64, correct bool) Step {
 	step := Step{From: s.Level(), Reason: Guessing}
 	switch {
 	case s.Exploded:
 	case correct:
-		m.expand(s, cycle, true)
-		s.Position, s.Falling, s.Gap, s.WrongPasscodes = 0, false, 0, 0
+		if m.scale == nil {
+			m.expand(s, cycle, true)
+		} else {
+			m.scale.confirm(s, cycle)
+		}
+		s.Position, s.Falling, s.Gap, s.Steady, s.WrongPasscodes = 0, false, 0, 0, 0
 		step.Reason = Passcode
 	default:
-		m.expand(s, cycle, false)
+		beta := s.Beta
+		if m.expand(s, cycle, false); m.scale != nil {
+			m.scale.press(s, beta)
+		}
 		if s.WrongPasscodes++; s.WrongPasscodes >= m.config.MaxAttempts {
 			s.explode()
 			step.Exploded = true

@@ -6,14 +6,43 @@ import "math"
 // cycle. Cycles are numbered by time, so that a gap in the numbers is a gap in
 // the evidence. A score never lifts a lock, and a NaN is no score.
 func (m *Map) Observe(s *State, cycle int64, score float64) Step {
-	if math.IsNaN(score) {
-		return Step{From: s.Level(), To: s.Level(), Reason: Behavior}
+	return m.observe(s, cycle, score, s.Locked())
+}
+
+// Track is [Map.Observe] with no lock holding, to measure how well the position
+// tells people apart. It lets a score open a locked device, so never enforce it.
+func (m *Map) Track(s *State, cycle int64, score float64) Step {
+	return m.observe(s, cycle, score, s.Exploded)
+}
+
+// ObserveSuspect is [Map.Observe] for a score that may be a copy of the owner's
+// past behaviour. It can lower privilege, and never raises it.
+func (m *Map) ObserveSuspect(s *State, cycle int64, score float64) Step {
+	s.Sitting.Trusted = 0
+	position, steady := s.Position, s.Steady
+	step := m.Observe(s, cycle, score)
+	if s.Position <= position {
+		s.Position, s.Steady = position, steady
 	}
-	step := Step{From: s.Level(), Reason: Behavior}
+	step.To = s.Level()
+	return step
+}
+
+func (m *Map) observe(s *State, cycle int64, score float64, held bool) Step {
+	step := Step{From: s.Level(), To: s.Level(), Reason: Behavior}
+	if math.IsNaN(score) {
+		return step
+	}
+	elapsed := cycle - s.ScoreCycle
 	s.Score, s.ScoreCycle = min(max(score, 0), 1), cycle
 	s.Cycles++
+	if held {
+		return step
+	}
+	if m.scale != nil {
+		m.scale.resume(s, elapsed)
+	}
 	switch {
-	case s.Locked():
 	case s.Score <= s.Alpha:
 		s.Falling, s.Gap = false, 0
 		m.move(s)
@@ -28,28 +57,56 @@ func (m *Map) Observe(s *State, cycle int64, score float64) Step {
 		s.lock()
 		step.Reason = Ambiguity
 	}
-	step.To = s.Level()
-	return step
-}
-
-// ObserveSuspect is [Map.Observe] for a score that may be a copy of the owner's
-// past behaviour. It can lower privilege, and never raises it.
-func (m *Map) ObserveSuspect(s *State, cycle int64, score float64) Step {
-	position := s.Position
-	step := m.Observe(s, cycle, score)
-	s.Position = max(s.Position, position)
-	step.To = s.Level()
-	return step
-}
-
-// move takes one step in the current direction.
-func (m *Map) move(s *State) {
-	rise, fall := m.calibration.ratios(s.Bubbles)
-	if s.Falling {
-		s.Position += m.tuning.fall * min(fall, m.tuning.maxRatio)
-	} else {
-		s.Position -= m.tuning.rise * min(rise, m.tuning.maxRatio)
+	if m.scale != nil {
+		m.scale.follow(s)
 	}
+	step.To = s.Level()
+	return step
+}
+
+func (m *Map) move(s *State) {
+	if m.config.Policy == Balanced {
+		s.weigh(m.scale.depth(s))
+		return
+	}
+	const baseRise, baseFall = 0.5, 1 // μ_l and μ_a
+	if rise, fall := m.calibration.ratios(s.Bubbles); s.Falling {
+		s.advance(baseFall * fall)
+	} else {
+		s.advance(-baseRise * rise)
+	}
+	s.Steady = 0
+}
+
+func (s *State) advance(by float64) {
 	// Rounding keeps a sum such as 0.1 + 0.2 − 0.3 from costing a whole level.
-	s.Position = math.Round(min(max(s.Position, 0), float64(s.Levels-1))*1e9) / 1e9
+	s.Position = math.Round(min(max(s.Position+by, 0), float64(s.Levels-1))*1e9) / 1e9
+}
+
+// The steps of [Balanced], as shares of the way from the top to a lock.
+const (
+	fullRise = 0.1
+	fullFall = 0.15 // the seventh in a row locks
+	deepFall = 0.05 // more for a score deep in the bubble, of which the sixth locks
+)
+
+// weigh is the step of [Balanced]. It is bounded, however extreme the score. Across
+// the slack, it goes evenly from a full rise to a full fall.
+func (s *State) weigh(depth float64) {
+	var across float64
+	switch {
+	case s.Score >= s.Beta:
+		across = 1
+	case s.Score > s.Alpha:
+		across = (s.Score - s.Alpha) / (s.Beta - s.Alpha)
+	}
+	level, way := s.Level(), float64(s.Levels-2)
+	by := across*(fullFall+fullRise) - fullRise + depth*deepFall
+	s.Falling = by > 0
+	s.advance(way * by)
+
+	// The open levels share the way equally. A level that was lost comes back
+	// only when the position has crossed the whole of the share above it.
+	share := int(math.Ceil(s.Position / way * (way + 1)))
+	s.Steady = min(max(level, share), share+1, s.Levels-1)
 }

@@ -1,0 +1,129 @@
+package bmap
+
+import "math"
+
+// Sitting is what [Balanced] remembers of how the owner scores today. Its offsets
+// move both bubbles, and count deviations of the log-odds of strangers' scores.
+type Sitting struct {
+	// Allowance is the highest offset. Only scores that follow a correct passcode
+	// raise it above 0.
+	Allowance float64
+	// Usual is the offset that would leave just enough room for the recent scores.
+	Usual float64
+	// Trusted is how many more scores the passcode of the cycle Unlocked vouches for.
+	Trusted  int
+	Unlocked int64
+}
+
+// Distances are in deviations, as in [Sitting].
+const (
+	// These two are for a budget of 1 false lock in 100 cycles.
+	startAt  = 0.6  // from even odds to the middle of the slack
+	headroom = 0.85 // from the owner's recent scores to the middle
+
+	halfSlack    = 0.2 // from the middle to each bubble
+	fullDepth    = 2.0 // from β to a score that takes the longest step
+	maxCloseIn   = 0.6
+	maxAllowance = 2.5
+	relaxation   = 0.01 // of the allowance, with each score
+	lowestHeeded = -3   // so that one very good score cannot pull Usual far
+
+	usualWeight   = 0.5 // of a new score in Usual
+	trustedWeight = 0.5 // of a trusted score in Allowance
+	trustedScores = 4
+	pause         = 40 // cycles without a score that end a sitting
+
+	minDeviation = 0.5
+)
+
+// scale places a device's bubbles under [Balanced].
+//
+// Calibration on one sitting says little of the owner's next, but much of
+// strangers, so they give the unit. A sitting starts with wide room for the owner.
+// The bubbles then close in on the scores, so that a change of hands stands out.
+type scale struct {
+	deviation float64 // of the log-odds of strangers' scores
+	middle    float64 // of the slack, with no offset
+	headroom  float64
+}
+
+// newScale keeps to a budget as Chebyshev's inequality would, since an owner's bad
+// days have a heavy tail: the distance goes with one over the root of the rate.
+func newScale(deviation, falseLocks float64) *scale {
+	room := 1/math.Sqrt(falseLocks) - 1
+	return &scale{deviation: max(deviation, minDeviation), middle: startAt + room, headroom: headroom + room}
+}
+
+func (c *scale) bubbles(offset float64) Bubbles {
+	const highest = 0.999 // some scores must always count as a stranger's
+	at := func(side float64) float64 {
+		return math.Round(1e4/(1+math.Exp(-(c.middle+offset+side)*c.deviation))) / 1e4
+	}
+	beta := min(max(at(halfSlack), minSlack), highest)
+	return Bubbles{min(at(-halfSlack), beta-minSlack), beta}
+}
+
+// offsetOf returns the offset that would put the middle of the slack on a score.
+func (c *scale) offsetOf(score float64) float64 {
+	return min(max(logOdds(score), -maxLogOdds), maxLogOdds)/c.deviation - c.middle
+}
+
+// depth says how far the score lies inside the illegitimate bubble, from 0 to 1.
+func (c *scale) depth(s *State) float64 {
+	if c == nil || s.Score <= s.Beta {
+		return 0
+	}
+	return min((c.offsetOf(s.Score)-c.offsetOf(s.Beta))/fullDepth, 1)
+}
+
+func (t *Sitting) offset() float64 { return max(min(t.Allowance, t.Usual), -maxCloseIn) }
+
+// resume starts a new sitting after a pause, since the last may not be like it.
+func (c *scale) resume(s *State, elapsed int64) {
+	if elapsed > pause {
+		s.Sitting.Usual = s.Sitting.Allowance
+		s.Bubbles = c.bubbles(s.Sitting.offset())
+	}
+}
+
+// follow moves the bubbles after a score has been judged. Whatever scores do
+// without a passcode, they never make more room than a sitting starts with.
+func (c *scale) follow(s *State) {
+	t := &s.Sitting
+	if age := s.ScoreCycle - t.Unlocked; age < 0 || age > maxScoreAge {
+		t.Trusted = 0
+	}
+	wanted := max(c.offsetOf(s.Score), lowestHeeded) + c.headroom
+	switch {
+	case t.Trusted > 0 && s.ScoreCycle > t.Unlocked:
+		t.Trusted--
+		t.Allowance = min(t.Allowance+trustedWeight*max(wanted-t.Allowance, 0), maxAllowance)
+		t.Usual = t.Allowance
+	case !s.Falling:
+		t.Usual += usualWeight * (wanted - t.Usual)
+	}
+	t.Allowance -= min(max(t.Allowance, -relaxation), relaxation)
+	s.Bubbles = c.bubbles(t.offset())
+}
+
+// confirm takes a correct passcode, before the unlock. The scores that led up to
+// it may be a thief's, so the ones after it decide whether the owner needs room.
+// A passcode that answered no doubt makes none: the phone may be snatched next.
+func (c *scale) confirm(s *State, cycle int64) {
+	if s.Level() > 1 {
+		s.Sitting.Trusted, s.Sitting.Unlocked = trustedScores, cycle
+	}
+	s.Sitting.Usual = s.Sitting.Allowance
+	s.Bubbles = c.bubbles(s.Sitting.offset())
+}
+
+// press takes a wrong passcode, after it has brought β down from was. The offset
+// follows β, and relaxes from there.
+func (c *scale) press(s *State, was float64) {
+	t := &s.Sitting
+	t.Trusted = 0
+	if s.Beta < was {
+		t.Allowance = max(t.offset()-c.offsetOf(was)+c.offsetOf(s.Beta), -maxCloseIn)
+	}
+	s.Bubbles = c.bubbles(t.offset())
+}
