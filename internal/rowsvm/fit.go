@@ -46,6 +46,16 @@ func (s Scheme) fit(with settings, owner schemes.Person, cohort []schemes.Person
 		m.SVM = svm.OneClass{Gamma: gamma, Nu: nu, MaxVectors: s.MaxVectors}.Train(positive)
 		return m, nil
 	}
+	if s.Whiten {
+		each, rest := [][][]float32{positive}, negative
+		for _, rows := range people[1:] {
+			each, rest = append(each, rest[:len(rows)]), rest[len(rows):]
+		}
+		m.Whitening = newWhitening(each)
+		for _, point := range slices.Concat(positive, negative) {
+			m.Whitening.apply(point)
+		}
+	}
 	half := float64(len(positive)+len(negative)) / 2
 	m.SVM = svm.TwoClass{
 		Gamma:        gamma,

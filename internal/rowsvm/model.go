@@ -11,11 +11,12 @@ import (
 )
 
 type model struct {
-	version  byte
-	Width    int        `cbor:"1,keyasint"`
-	Columns  []column   `cbor:"2,keyasint"`
-	OneClass bool       `cbor:"3,keyasint"`
-	SVM      *svm.Model `cbor:"4,keyasint"`
+	version   byte
+	Width     int        `cbor:"1,keyasint"`
+	Columns   []column   `cbor:"2,keyasint"`
+	OneClass  bool       `cbor:"3,keyasint"`
+	SVM       *svm.Model `cbor:"4,keyasint"`
+	Whitening whitening  `cbor:"5,keyasint,omitempty"`
 }
 
 // column is a feature that the model uses.
@@ -52,6 +53,7 @@ func (m *model) Margin(rows []schemes.Row) (float64, bool) {
 			continue
 		}
 		n++
+		m.Whitening.apply(point)
 		if m.OneClass {
 			// The decision value levels off just outside the boundary. The
 			// logarithm goes on growing with the distance.
@@ -82,6 +84,9 @@ func (s Scheme) Load(data []byte) (schemes.Model, error) {
 		if c.Index < 0 || c.Index >= s.Width {
 			return nil, fmt.Errorf("the model is damaged: it uses feature %d of %d", c.Index, s.Width)
 		}
+	}
+	if n := len(m.Columns); m.Whitening != nil && len(m.Whitening) != n*(n+1)/2 {
+		return nil, errors.New("the model is damaged: its whitening does not match the features")
 	}
 	if err := m.SVM.Check(len(m.Columns)); err != nil {
 		return nil, fmt.Errorf("the model is damaged: %w", err)

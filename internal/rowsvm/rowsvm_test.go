@@ -53,3 +53,35 @@ func TestAOneClassMarginGrowsWithDistance(t *testing.T) {
 		previous = margin
 	}
 }
+
+// Two features follow a pace that varies ten times as much as people differ, and
+// only their difference tells people apart: by 1, with a noise of 0.1.
+func TestWhiteningFindsWhatHidesBehindASharedVariation(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	person := func(trait float64) (p schemes.Person) {
+		for range 40 {
+			pace := 10 * random.NormFloat64()
+			p = append(p, []schemes.Row{{float32(pace), float32(pace + trait + 0.1*random.NormFloat64())}})
+		}
+		return p
+	}
+	owner, cohort := person(0), []schemes.Person{person(1), person(1)}
+	gap := func(whiten bool) float64 {
+		scheme := rowsvm.Scheme{Width: 2, Whiten: whiten}
+		trained, err := scheme.Learners()[0](owner, cohort)
+		if err != nil {
+			t.Fatal(err)
+		}
+		data, _ := trained.MarshalBinary()
+		model, err := scheme.Load(data)
+		if err != nil {
+			t.Fatal(err)
+		}
+		own, _ := model.Margin([]schemes.Row{{2, 2}})
+		thief, _ := model.Margin([]schemes.Row{{2, 3}})
+		return thief - own
+	}
+	if with, without := gap(true), gap(false); !(with > 1 && with > 2*without) {
+		t.Errorf("the margins differ by %.2f with whitening, and by %.2f without", with, without)
+	}
+}

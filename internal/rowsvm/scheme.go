@@ -34,6 +34,9 @@ type Scheme struct {
 	Width int
 	// MaxVectors bounds the size of a model and the cost of scoring.
 	MaxVectors int
+	// Whiten suits features that rise and fall together. It costs a model half of
+	// Width² numbers, and needs a cohort.
+	Whiten bool
 	// Extract returns a cycle's rows.
 	Extract func(*schemes.Cycle) []schemes.Row
 }

@@ -10,9 +10,9 @@ import (
 // which is the zero Result if it gave none. It returns false if there is no
 // score at all.
 //
-// A device has one pair of bubbles, which began at alpha and beta. Each external
-// score is stretched so that its own bubbles fall on those. Nothing is known of
-// how the sources depend on each other, so their log-odds are averaged.
+// A device has one pair of bubbles, and alpha and beta are bmap's Anchor for them.
+// Each external score is stretched so that its own bubbles fall on those. Nothing is
+// known of how the sources depend on each other, so their log-odds are averaged.
 func Blend(own Result, c *schemes.Cycle, external []schemes.External, alpha, beta float64) (Result, bool) {
 	round := func(s float64) float64 { return math.Round(s*resolution) / resolution }
 	sources := make([]float64, 0, 4)

@@ -16,6 +16,24 @@ func fuse(sum float64, n int, overlap float64) float64 {
 	return sum / (1 + overlap*float64(n-1))
 }
 
+// weigh puts the schemes on one scale, on which strangers' log-odds spread alike
+// whichever of them a cycle has. One whose log-odds hardly spread is weak, and is
+// not magnified.
+func weigh(parts []part) {
+	var logMean float64
+	for i, p := range parts {
+		var logOdds []float64
+		for _, s := range unpack(p.calibration.Strangers) {
+			logOdds = append(logOdds, min(max(math.Log(s/(1-s)), -maxLogOdds), maxLogOdds))
+		}
+		parts[i].weight = 1 / max(stat.PopStdDev(logOdds, nil), 1)
+		logMean += math.Log(parts[i].weight) / float64(len(parts))
+	}
+	for i := range parts {
+		parts[i].weight = math.Exp(math.Log(parts[i].weight) - logMean)
+	}
+}
+
 // heldOut has a value for each cycle of a training set, from a model that did
 // not train on that cycle. It is NaN where a scheme gave none.
 type heldOut struct{ owner, strangers []float64 }
@@ -47,16 +65,16 @@ func estimateOverlap(logOdds []heldOut) float64 {
 }
 
 // fuseCycles fuses one class of each scheme's log-odds, cycle by cycle.
-func fuseCycles(logOdds [][]float64, overlap float64) []float64 {
+func fuseCycles(parts []part, logOdds [][]float64, overlap float64) []float64 {
 	if len(logOdds) == 0 {
 		return nil
 	}
 	fused := make([]float64, len(logOdds[0]))
 	for i := range fused {
 		sum, n := 0.0, 0
-		for _, scheme := range logOdds {
+		for k, scheme := range logOdds {
 			if finite(scheme[i]) {
-				sum, n = sum+scheme[i], n+1
+				sum, n = sum+parts[k].weight*scheme[i], n+1
 			}
 		}
 		if fused[i] = math.NaN(); n > 0 {

@@ -24,6 +24,7 @@ type part struct {
 	model       schemes.Model
 	sigmoid     svm.Sigmoid
 	calibration calibration
+	weight      float64 // in the fused score; see weigh
 }
 
 // Report says how training went for one scheme.
@@ -71,7 +72,7 @@ func (p *Profile) Score(e Evidence) (Result, bool) {
 		}
 		logOdds := part.logOdds(margin)
 		r.Parts[part.name] = toScore(logOdds)
-		sum += logOdds
+		sum += part.weight * logOdds
 	}
 	if r.Parts == nil {
 		return Result{}, false
@@ -86,6 +87,15 @@ func (p *Profile) Score(e Evidence) (Result, bool) {
 // not measured.
 func (p *Profile) Calibration() (owner, strangers []float64) {
 	return unpack(p.calibration.Owner), unpack(p.calibration.Strangers)
+}
+
+// Rank returns the share of the owner's calibration scores that lie below a
+// score, with a tie counted as half. The profile must be usable.
+func (p *Profile) Rank(score float64) float64 {
+	own, steps := p.calibration.Owner, uint16(math.Round(score*resolution))
+	below, _ := slices.BinarySearch(own, steps)
+	upTo, _ := slices.BinarySearch(own, steps+1)
+	return float64(below+upTo) / float64(2*len(own))
 }
 
 func judge(m schemes.Model, rows []schemes.Row) (float64, bool) {

@@ -80,9 +80,10 @@ func Load(all []schemes.Scheme, data []byte) (*Profile, error) {
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", s.Name, err)
 			}
-			p.parts = append(p.parts, part{s.Name, model, s.Sigmoid, s.Calibration})
+			p.parts = append(p.parts, part{name: s.Name, model: model, sigmoid: s.Sigmoid, calibration: s.Calibration})
 		}
 	}
+	weigh(p.parts)
 	if skipped {
 		var owner, strangers []uint16
 		for _, part := range p.parts {

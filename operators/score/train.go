@@ -42,12 +42,13 @@ func Train(all []schemes.Scheme, owner []Evidence, cohort [][]Evidence) (*Profil
 		p.reports = append(p.reports, report)
 	}
 
+	weigh(p.parts)
 	p.overlap = estimateOverlap(logOdds)
 	var own, strangers [][]float64
 	for _, held := range logOdds {
 		own, strangers = append(own, held.owner), append(strangers, held.strangers)
 	}
-	p.calibration = calibration{pack(fuseCycles(own, p.overlap)), pack(fuseCycles(strangers, p.overlap))}
+	p.calibration = calibration{pack(fuseCycles(p.parts, own, p.overlap)), pack(fuseCycles(p.parts, strangers, p.overlap))}
 	return p, nil
 }
 

@@ -102,6 +102,42 @@ func TestScoresAreCalibratedAndFused(t *testing.T) {
 	}
 }
 
+// Between two unit Gaussians, the log-odds spread by the distance of the means. That
+// is 1.5 for one scheme and 3 for the other, so the weights are √2 and 1/√2.
+func TestSchemesAreFusedOnTheScaleOfStrangers(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	person := func(cycles int, mean float64) (all []score.Evidence) {
+		for range cycles {
+			all = append(all, one(mean+random.NormFloat64(), "a"), one(2*mean+random.NormFloat64(), "wide"))
+		}
+		return all
+	}
+	var cohort [][]score.Evidence
+	for range 20 {
+		cohort = append(cohort, person(200, 1.5))
+	}
+	p, err := score.Train([]schemes.Scheme{plain("a"), plain("wide")}, person(2000, 0), cohort)
+	if err != nil {
+		t.Fatal(err)
+	}
+	logOdds := func(s float64) float64 { return math.Log(s / (1 - s)) }
+	for name, want := range map[string]float64{"a": math.Sqrt2, "wide": 1 / math.Sqrt2} {
+		r, _ := p.Score(one(2.5, name))
+		if got := logOdds(r.Score) / logOdds(r.Parts[name]); math.Abs(got/want-1) > 0.06 {
+			t.Errorf("%s has the weight %.3f, want %.3f", name, got, want)
+		}
+	}
+}
+
+func TestRankIsTheShareOfTheOwnersScoresBelow(t *testing.T) {
+	p := trainNormal(t, 2000, 6, 2, plain("a"))
+	for x, want := range map[float64]float64{-9: 0, 0: 0.5, 1: 0.841, 9: 1} { // Φ(x)
+		if r, _ := p.Score(one(x, "a")); math.Abs(p.Rank(r.Score)-want) > 0.03 {
+			t.Errorf("%g ranks %.3f, want %g", x, p.Rank(r.Score), want)
+		}
+	}
+}
+
 func TestWithATinyCohortOneOwnerCycleInTwentyScoresOverAHalf(t *testing.T) {
 	sawCohort := false
 	learn := func(owner schemes.Person, cohort []schemes.Person) (schemes.Model, error) {

@@ -24,7 +24,7 @@ const (
 
 // New returns the scheme named "multisensor".
 func New() schemes.Scheme {
-	return rowsvm.Scheme{Title: "multisensor", Version: 1, Width: width, MaxVectors: 64, Extract: features}
+	return rowsvm.Scheme{Title: "multisensor", Version: 1, Width: width, MaxVectors: 56, Whiten: true, Extract: features}
 }
 
 func features(c *schemes.Cycle) []schemes.Row {
