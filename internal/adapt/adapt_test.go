@@ -1,0 +1,170 @@
+package adapt_test
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/bubblemap/bubblemap/internal/adapt"
+	"github.com/bubblemap/bubblemap/operators/bmap"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/schemes"
+)
+
+// feed gives n cycles, whose ranks repeat, and returns those that were kept and
+// those after which training was due.
+func feed(u *adapt.Update, from, n int64, ranks ...float64) (kept, due []int64) {
+	for i := range n {
+		v := u.Scored(from+i, ranks[int(i)%len(ranks)])
+		if v.Keep {
+			kept = append(kept, from+i)
+		}
+		if v.Retrain {
+			due = append(due, from+i)
+		}
+	}
+	return kept, due
+}
+
+func TestOnlyTheCyclesJustAfterACorrectCredentialAreKept(t *testing.T) {
+	var u adapt.Update
+	if kept, due := feed(&u, 0, 10_000, 1); kept != nil || due != nil || u != (adapt.Update{}) {
+		t.Fatalf("with no credential: kept %v, due %v", kept, due)
+	}
+	u.Credential(10_000, false)
+	if kept, _ := feed(&u, 10_000, 20, 1); kept != nil {
+		t.Fatalf("after a wrong one: kept %v", kept)
+	}
+	u.Credential(20_000, true)
+	kept, due := feed(&u, 19_999, 100, 1)
+	if !slices.Equal(kept, []int64{20_001, 20_002, 20_003, 20_004, 20_005, 20_006}) || !slices.Equal(due, []int64{20_012}) {
+		t.Errorf("kept %v, due %v", kept, due)
+	}
+	u.Credential(30_000, true)
+	if kept, _ := feed(&u, 30_007, 20, 1); !slices.Equal(kept, []int64{30_007, 30_008}) {
+		t.Errorf("late in the two minutes: kept %v", kept)
+	}
+}
+
+func TestALockOrAWrongCredentialDropsTheCyclesOnProbation(t *testing.T) {
+	for name, doubt := range map[string]func(*adapt.Update){
+		"lock":  (*adapt.Update).Locked,
+		"copy":  (*adapt.Update).Doubt,
+		"wrong": func(u *adapt.Update) { u.Credential(11, false) },
+	} {
+		var u adapt.Update
+		u.Credential(0, true)
+		feed(&u, 1, 11, 1)
+		doubt(&u)
+		if _, due := feed(&u, 12, 100, 1); due != nil || u.Kept() != nil {
+			t.Errorf("%s: due %v, slots %v", name, due, u.Kept())
+		}
+	}
+}
+
+// Each passcode is followed by four cycles and a lock. The third and the fourth
+// give six cycles between them.
+func TestAnOwnerWhoIsLockedTimeAfterTimeIsLearntAtLast(t *testing.T) {
+	var u adapt.Update
+	var due []int64
+	for cycle := int64(0); cycle < 20; cycle += 5 {
+		u.Credential(cycle, true)
+		_, now := feed(&u, cycle+1, 4, 1)
+		due = append(due, now...)
+		u.Locked()
+		u.Locked()
+	}
+	if !slices.Equal(due, []int64{17}) || len(u.Kept()) != 6 || u.Relapses != 0 {
+		t.Errorf("due %v, with %+v", due, u)
+	}
+}
+
+// Against a quarter in each bin, the divergence is 0.549 bits with all six scores
+// in one bin, 0.311 with three in each of two, and 0.166 for (0, 1, 2, 3).
+func TestTrainingIsDueWhenScoresDriftTowardsTheStrangers(t *testing.T) {
+	for _, c := range []struct {
+		ranks []float64
+		due   bool
+	}{
+		{[]float64{1}, true},
+		{[]float64{0.6, 0.9}, true},
+		{[]float64{0.3, 0.6, 0.6, 0.9, 0.9, 0.9}, false},
+		{[]float64{0.1, 0.3, 0.6, 0.9}, false},
+		{[]float64{0}, false},
+	} {
+		var u adapt.Update
+		u.Credential(0, true)
+		if _, due := feed(&u, 1, 20, c.ranks...); (due != nil) != c.due {
+			t.Errorf("ranks %v: due %v", c.ranks, due)
+		}
+	}
+}
+
+func TestTheRingKeepsTheNewestAndTrainingIsHourlyAtMost(t *testing.T) {
+	var u adapt.Update
+	var ring [adapt.Slots]int64
+	var due []int64
+	for cycle := range int64(607) { // ends with six cycles on probation
+		if cycle%20 == 0 {
+			u.Credential(cycle, true)
+		}
+		if v := u.Scored(cycle, 1); v.Keep {
+			ring[v.Slot] = cycle
+		} else if v.Retrain {
+			due = append(due, cycle)
+		}
+	}
+	var kept []int64
+	for _, slot := range u.Kept() {
+		kept = append(kept, ring[slot])
+	}
+	// The last 16 credentials that passed probation are those of cycles 280 to 580.
+	if len(kept) != 96 || kept[0] != 281 || kept[95] != 586 || !slices.IsSorted(kept) || !slices.Equal(due, []int64{12, 252, 492}) {
+		t.Errorf("kept %v, due %v", kept, due)
+	}
+}
+
+func TestConfirmedCyclesNeverOutnumberEnrolledOnes(t *testing.T) {
+	cycles := func(from int64, each ...string) (all []score.Evidence) {
+		for i, names := range each {
+			e := score.Evidence{Time: from + int64(i), Rows: map[string][]schemes.Row{}}
+			for _, name := range names {
+				e.Rows[string(name)] = []schemes.Row{{1}}
+			}
+			all = append(all, e)
+		}
+		return all
+	}
+	got := adapt.Sample(cycles(0, "a", "ab"), cycles(10, "a", "ab", "abc"))
+	if want := slices.Concat(cycles(0, "a", "ab"), cycles(11, "a", "ab")); fmt.Sprint(got) != fmt.Sprint(want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestSamplingIsThinWhileTheOwnerIsCertain(t *testing.T) {
+	calibration, _ := bmap.Declare(0.3, 0.7)
+	m, err := bmap.New(bmap.Defaults(bmap.Balanced), calibration)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var a adapt.Sampler
+	var sent []string
+	s := m.Start()
+	for cycle := range int64(5760) {
+		switch cycle {
+		case 3, 10, 11, 12: // one odd score, and then three, which cost a level until cycle 17
+			m.Observe(&s, cycle, 0.9)
+		case 3000:
+			m.Passcode(&s, cycle, false)
+		default:
+			m.Observe(&s, cycle, 0.1)
+		}
+		if a.Advise(cycle, &s) {
+			sent = append(sent, fmt.Sprint(cycle, a.Thin))
+		}
+	}
+	// The advice of cycle 21 is renewed after half its lease.
+	if want := []string{"0 true", "12 false", "21 true", "2901 true", "3000 false"}; !slices.Equal(sent, want) {
+		t.Errorf("sent %q, want %q", sent, want)
+	}
+}
