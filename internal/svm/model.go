@@ -59,10 +59,32 @@ var vector gonum.Implementation
 // kernels sets out[i] to the kernel of x and the i-th of the vectors.
 func kernels(out, vectors, norms, x []float32, gamma float32) {
 	vector.Sgemv(blas.NoTrans, len(norms), len(x), -2, vectors, len(x), x, 1, 0, out, 1)
-	own := dot(x, x)
+	finish(out, norms, dot(x, x), gamma)
+}
+
+// finish turns each −2·x·vᵢ into the kernel of x and vᵢ. own is ‖x‖².
+func finish(out, norms []float32, own, gamma float32) {
+	out = out[:len(norms)]
 	for i, norm := range norms {
-		out[i] = float32(math.Exp(float64(-gamma * max(own+norm+out[i], 0))))
+		out[i] = decay(gamma * (own + norm + out[i]))
 	}
+}
+
+// decay returns exp(−x) to a few parts in a million, and 1 for a negative x, which
+// rounding can make of a distance. Training spends most of its time here, and
+// math.Exp takes three times as long for digits that a float32 drops.
+func decay(x float32) float32 {
+	const last = 40 // products of smaller kernels would be subnormal, and slow
+	if x <= 0 {
+		return 1
+	}
+	if !(x < last) {
+		return 0
+	}
+	halvings := int32(x*math.Log2E + 0.5)
+	r := float32(halvings)*math.Ln2 - x
+	series := 1 + r*(1+r*(1.0/2+r*(1.0/6+r*(1.0/24+r*(1.0/120+r*(1.0/720))))))
+	return series * math.Float32frombits(uint32(127-halvings)<<23)
 }
 
 func dot(a, b []float32) float32 { return vector.Sdot(len(a), a, 1, b, 1) }
@@ -78,11 +100,18 @@ type gram struct {
 func newGram(points [][]float32, gamma float64) *gram {
 	n := len(points)
 	g := &gram{points: points, norms: make([]float32, n), gamma: float32(gamma), values: make([]float32, n*n)}
-	flat := slices.Concat(points...)
+	// With a feature's values side by side, the vector instructions get long runs.
+	features := make([]float32, n*len(points[0]))
 	for i, p := range points {
+		for f, v := range p {
+			features[f*n+i] = v
+		}
 		g.norms[i] = dot(p, p)
 		row := g.row(i)
-		kernels(row, flat, g.norms[:i+1], p, g.gamma)
+		for f, v := range p {
+			vector.Saxpy(i, -2*v, features[f*n:], 1, row, 1)
+		}
+		finish(row, g.norms[:i], g.norms[i], g.gamma)
 		for j, k := range row[:i] {
 			g.values[j*n+i] = k
 		}
