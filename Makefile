@@ -20,7 +20,7 @@ lint: $(GOLANGCI_LINT) ## Run the linter and the type checkers
 	$(GOLANGCI_LINT) run ./...
 
 test-tools:
-	@scripts/need.sh redis-server kcat gcc
+	@scripts/need.sh redis-server kcat chromium gcc
 
 $(GOLANGCI_LINT):
 	GOBIN=$(CURDIR)/.tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(lastword $(subst -, ,$@))

@@ -16,11 +16,13 @@ type Topic string
 
 // The topics.
 const (
-	Telemetry Topic = "telemetry"
-	Privilege Topic = "privilege"
-	Device    Topic = "device"
-	Scores    Topic = "scores"
-	Rejected  Topic = "rejected"
+	Telemetry   Topic = "telemetry"
+	Privilege   Topic = "privilege"
+	Device      Topic = "device"
+	Scores      Topic = "scores"
+	Rejected    Topic = "rejected"
+	Undelivered Topic = "undelivered"
+	Audit       Topic = "audit"
 )
 
 // Message is something to publish.
@@ -145,7 +147,9 @@ func Defaults() Options {
 }
 
 // Topics returns every topic.
-func Topics() []Topic { return []Topic{Telemetry, Privilege, Device, Scores, Rejected} }
+func Topics() []Topic {
+	return []Topic{Telemetry, Privilege, Device, Scores, Rejected, Undelivered, Audit}
+}
 
 // Name returns the topic's name on a broker.
 func (o Options) Name(t Topic) string { return o.Prefix + "." + string(t) }

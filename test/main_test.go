@@ -23,9 +23,24 @@ import (
 // binary is the path of the command under test.
 var binary string
 
+const (
+	// Two secrets, as while one replaces the other.
+	hookSecrets = "whsec_b2xkIG9sZCBvbGQgb2xkIG9sZCBvbGQh whsec_bmV3IG5ldyBuZXcgbmV3IG5ldyBuZXch"
+
+	readToken, adminToken, receiverToken = "a-token-for-reading", "a-token-for-the-admin", "a-token-for-receiving"
+)
+
 func TestMain(m *testing.M) {
 	if role := os.Getenv(roleVariable); role != "" {
 		log.Fatal(beBroker(role))
+	}
+	for name, value := range map[string]string{
+		"HOOK_SECRET": hookSecrets, "READ_TOKEN": readToken, "ADMIN_TOKEN": adminToken, "RECEIVER_TOKEN": receiverToken,
+		"NATS_WORKER_PASSWORD": "worker-secret", "NATS_SUBSCRIBER_PASSWORD": "subscriber-secret", "NATS_DEVICE_PASSWORD": "device-secret",
+	} {
+		if err := os.Setenv(name, value); err != nil {
+			log.Fatal(err)
+		}
 	}
 	dir, err := os.MkdirTemp("", "bubblemap-test-")
 	if err != nil {

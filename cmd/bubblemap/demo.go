@@ -33,26 +33,16 @@ and removes the folder at the end.`,
 				return err
 			}
 			defer os.RemoveAll(c.Config.DataDir)
-			s, err := service.Open(cmd.Context(), c.Config, c.Config.Logger(cmd.ErrOrStderr()))
-			if err != nil {
-				return err
-			}
-			ctx, stop := context.WithCancel(cmd.Context())
-			var running sync.WaitGroup
-			running.Go(func() { s.Run(ctx) })
-
-			d := demo.New(s, cmd.OutOrStdout())
-			if err = d.Story(ctx); err == nil && !once {
-				fmt.Fprintf(cmd.OutOrStdout(), "The fleet goes on in real time until Ctrl-C. NATS is at %s. In another terminal, try:\n"+
-					"  bubblemap status --data-dir %s\n  bubblemap events --data-dir %[2]s\n", s.NATS, c.Config.DataDir)
-				err = d.Live(ctx)
-			}
-			if ctx.Err() != nil {
-				err = nil
-			}
-			stop()
-			running.Wait()
-			return errors.Join(err, s.Close())
+			return alongside(cmd, c.Config, func(ctx context.Context, s *service.Service) error {
+				out, d := cmd.OutOrStdout(), demo.New(s, cmd.OutOrStdout())
+				fmt.Fprintf(out, "The console is at %s/#user=sim-01&device=phone\n", s.Operators.URL)
+				if err := d.Story(ctx); err != nil || once {
+					return err
+				}
+				fmt.Fprintf(out, "The fleet goes on in real time until Ctrl-C. See why the phone was locked at\n  %s/#user=sim-01&device=phone\n"+
+					"or in another terminal, try\n  bubblemap events --data-dir %s\n", s.Operators.URL, c.Config.DataDir)
+				return d.Live(ctx)
+			})
 		}),
 	}
 	addListenFlags(cmd, &config.Config{NATSListen: anyPort, HTTP: anyPort})
@@ -60,22 +50,39 @@ and removes the folder at the end.`,
 	return cmd
 }
 
+// alongside runs a quiet service for as long as work does, or until Ctrl-C.
+func alongside(cmd *cobra.Command, c *config.Config, work func(context.Context, *service.Service) error) error {
+	if !cmd.Flag("log-level").Changed {
+		c.LogLevel = "warn"
+	}
+	s, err := service.Open(cmd.Context(), c, c.Logger(cmd.ErrOrStderr()))
+	if err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(cmd.Context())
+	var running sync.WaitGroup
+	running.Go(func() { s.Run(ctx) })
+	if err = work(ctx, s); ctx.Err() != nil {
+		err = nil
+	}
+	stop()
+	running.Wait()
+	return errors.Join(err, s.Close())
+}
+
 // isolate keeps simulated people out of a real deployment that the environment
 // may name, and out of the way of one on this machine.
 func isolate(cmd *cobra.Command, c *config.Config) (err error) {
 	if cmd.Flag("stream").Changed || cmd.Flag("state").Changed || cmd.Flag("output").Changed {
-		return errors.New("the demo always embeds its servers: for your own, use `run` and `simulate --publish`")
+		return errors.New("this command always embeds its servers: for your own, use `run`")
 	}
-	c.Stream, c.Output, c.State = "", "", ""
 	defaults := config.Defaults()
+	c.Stream, c.Output, c.State, c.Deliver = "", "", "", defaults.Deliver
 	if c.NATSListen == defaults.NATSListen && !cmd.Flag("nats-listen").Changed {
 		c.NATSListen = anyPort
 	}
 	if c.HTTP == defaults.HTTP && !cmd.Flag("http").Changed {
 		c.HTTP = anyPort
-	}
-	if !cmd.Flag("log-level").Changed {
-		c.LogLevel = "warn"
 	}
 	parent := ""
 	if cmd.Flag("data-dir").Changed {

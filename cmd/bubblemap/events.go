@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -21,7 +22,10 @@ func newEventsCommand() *cobra.Command {
 		follow, repeats bool
 		since           timeFlag
 	)
-	topics := []string{string(stream.Privilege), string(stream.Device), string(stream.Scores), string(stream.Rejected)}
+	var topics []string
+	for _, t := range stream.Topics()[1:] {
+		topics = append(topics, string(t))
+	}
 	cmd := &cobra.Command{
 		Use:   "events",
 		Short: "Print the privilege events",
@@ -32,7 +36,7 @@ a subscriber would.`,
 		Args: cobra.NoArgs,
 		RunE: withClient(func(cmd *cobra.Command, _ []string, c *service.Client) error {
 			if !slices.Contains(topics, name) {
-				return errors.New("--topic must be privilege, device, scores or rejected")
+				return errors.New("--topic must be one of " + strings.Join(topics, ", "))
 			}
 			ctx, out := cmd.Context(), bufio.NewWriter(cmd.OutOrStdout())
 			broker, err := c.Output(ctx)
@@ -61,7 +65,7 @@ a subscriber would.`,
 	}
 	flags := cmd.Flags()
 	flags.BoolVarP(&follow, "follow", "f", false, "wait for more, until Ctrl-C")
-	flags.StringVar(&name, "topic", topics[0], "the `topic`: privilege, device, scores or rejected")
+	flags.StringVar(&name, "topic", topics[0], "the `topic`: "+strings.Join(topics, ", "))
 	flags.StringArrayVar(&users, "user", nil, "print only this `user`'s events (may be repeated)")
 	flags.Var(&since, "since", "start at this time: 2026-01-31T09:00:00Z, or 90m for that long ago")
 	flags.BoolVar(&repeats, "repeats", false, "print an event as often as it was published")

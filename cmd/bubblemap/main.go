@@ -49,13 +49,14 @@ other commands find it through --data-dir.`,
 		title    string
 		commands []*cobra.Command
 	}{
-		{"The service", []*cobra.Command{newDemoCommand(), newRunCommand()}},
+		{"The service", []*cobra.Command{newDemoCommand(), newPhoneCommand(), newRunCommand()}},
 		{"Recordings", []*cobra.Command{
-			newTrainCommand(), newPublishCommand(), newReplayCommand(), newRecordCommand(), newSimulateCommand(), newEvalCommand(),
+			newImportCommand(), newTrainCommand(), newPublishCommand(), newReplayCommand(), newRecordCommand(), newSimulateCommand(), newEvalCommand(),
 		}},
 		{"Operation", []*cobra.Command{
-			newEventsCommand(), newStatusCommand(), newApproveCommand(), newResetCommand(), newConfigCommand(),
+			newEventsCommand(), newStatusCommand(), newHistoryCommand(), newTokenCommand(), newBreakerCommand(), newConfigCommand(),
 		}},
+		{"Devices and users", append(newActCommands(), newPauseCommand(), newExportCommand(), newEraseCommand())},
 	}
 	for _, group := range groups {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})

@@ -14,7 +14,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bubblemap/bubblemap/internal/control"
-	"github.com/bubblemap/bubblemap/internal/fleet"
 	"github.com/bubblemap/bubblemap/internal/recording"
 	"github.com/bubblemap/bubblemap/internal/replay"
 	"github.com/bubblemap/bubblemap/internal/service"
@@ -122,12 +121,12 @@ func (in *topicInput) open(ctx context.Context, c *service.Client) (*replay.Topi
 
 // storedModels returns nil if there is no store.
 func storedModels(ctx context.Context, c *service.Client) (replay.Models, error) {
-	store, err := c.Store(ctx, false)
+	view, err := c.Fleet(ctx)
 	if errors.Is(err, service.ErrAbsent) {
 		return nil, nil
 	}
 	return func(user, id string, logTime int64) (*control.Record, error) {
-		return fleet.Model(ctx, store, user, id, logTime)
+		return view.Model(ctx, user, id, logTime)
 	}, err
 }
 

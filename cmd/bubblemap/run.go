@@ -29,7 +29,8 @@ broker divides the partitions among them.`,
 				return err
 			}
 			s.Pipeline.AcceptLoss = acceptLoss
-			c.Log.Info("running", "mode", c.Config.Mode, "embedded_nats", cmp.Or(s.NATS, "off"), "http", cmp.Or(s.HTTP(), "off"))
+			c.Log.Info("running", "mode", c.Config.Mode, "console", cmp.Or(s.Operators.URL, config.Off),
+				"ingest", cmp.Or(s.Devices.URL, s.Operators.URL, config.Off), "embedded_nats", cmp.Or(s.NATS, config.Off))
 			s.Run(cmd.Context())
 			defer c.Log.Info("stopped")
 			return s.Close()
@@ -42,5 +43,7 @@ broker divides the partitions among them.`,
 
 func addListenFlags(cmd *cobra.Command, defaults *config.Config) {
 	cmd.Flags().String("nats-listen", defaults.NATSListen, "the loopback `address` of the embedded NATS server")
-	cmd.Flags().String("http", defaults.HTTP, "the `address` of /healthz, /readyz and /metrics, or off")
+	cmd.Flags().String("http", defaults.HTTP, "the `address` of the console, the API, ingest, metrics and probes, or off")
+	cmd.Flags().String("ingest", cmp.Or(defaults.Ingest, config.Off), "another `address`, for devices only; HTTPS unless it is loopback")
+	cmd.Flags().String("mqtt-listen", config.Off, "an `address` at which the embedded broker takes MQTT")
 }

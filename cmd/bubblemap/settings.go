@@ -13,7 +13,7 @@ import (
 )
 
 // settingFlags are those named after a key of the configuration.
-var settingFlags = []string{"stream", "output", "state", "data-dir", "log-level", "nats-listen", "http"}
+var settingFlags = []string{"stream", "output", "state", "data-dir", "log-level", "nats-listen", "http", "ingest", "mqtt-listen"}
 
 func addSettings(root *cobra.Command) {
 	defaults, flags := config.Defaults(), root.PersistentFlags()
@@ -68,7 +68,10 @@ func newConfigCommand() *cobra.Command {
 				return err
 			}
 			rules, err := settings.Rules()
-			if err != nil {
+			_, keysErr := settings.Keys()
+			_, hooksErr := settings.Webhooks()
+			_, pushesErr := settings.Pushes()
+			if err = cmp.Or(err, keysErr, hooksErr, pushesErr); err != nil {
 				return err
 			}
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "The settings are valid: mode %s, policy %s, %d levels, %d built-in and %d external schemes.\n",

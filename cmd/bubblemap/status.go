@@ -19,6 +19,7 @@ import (
 
 func newStatusCommand() *cobra.Command {
 	var asJSON bool
+	var query fleet.Query
 	cmd := &cobra.Command{
 		Use:   "status [USER...]",
 		Short: "Show each device's level and enrolment",
@@ -27,18 +28,20 @@ scheme has come with learning its owner.`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: withClient(func(cmd *cobra.Command, users []string, c *service.Client) error {
 			ctx := cmd.Context()
-			rules, err := c.Config.Rules()
+			view, err := c.Fleet(ctx)
 			if err != nil {
 				return err
 			}
-			store, err := c.Store(ctx, false)
+			var page fleet.Page
+			if query == (fleet.Query{}) {
+				page.Devices, err = view.Devices(ctx, users...)
+			} else if page, err = view.Find(ctx, query); len(users) > 0 {
+				err = errors.New("give either users, or --search and --level")
+			}
 			if err != nil {
 				return err
 			}
-			devices, err := fleet.Devices(ctx, store, rules.Enrol, users)
-			if err != nil {
-				return err
-			}
+			devices := page.Devices
 			if len(users) > 0 && len(devices) == 0 {
 				return fmt.Errorf("no device of %q is known", users[0])
 			}
@@ -51,7 +54,7 @@ scheme has come with learning its owner.`,
 			} else if err != nil {
 				return err
 			}
-			behind, err := pipeline.Behind(ctx, broker, store)
+			behind, err := pipeline.Behind(ctx, broker, view.Store)
 			if len(behind) > 0 {
 				note(cmd, "The service has yet to catch up on %s.", plural(len(behind), "partition"))
 			}
@@ -59,6 +62,8 @@ scheme has come with learning its owner.`,
 		}),
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object for each device")
+	cmd.Flags().StringVar(&query.Search, "search", "", "show only devices with this `text` in the user's or their own id")
+	cmd.Flags().IntVar(&query.Level, "level", 0, "show only devices at this level, counted from 1")
 	return cmd
 }
 
@@ -82,6 +87,12 @@ func printDevices(cmd *cobra.Command, devices []fleet.Device, asJSON bool) error
 		}
 		if d.Exploded {
 			level += " (exploded)"
+		}
+		if !d.PausedUntil.IsZero() {
+			level += " (paused)"
+		}
+		if d.Silent {
+			level += " (silent)"
 		}
 		if d.Locked {
 			locked++

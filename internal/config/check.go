@@ -20,31 +20,31 @@ type checker struct {
 	err error
 }
 
-func (c *checker) need(ok bool, key, format string, args ...any) {
-	if !ok && c.err == nil {
-		c.key, c.err = key, fmt.Errorf("%s %s", key, fmt.Sprintf(format, args...))
+func (k *checker) need(ok bool, key, format string, args ...any) {
+	if !ok && k.err == nil {
+		k.key, k.err = key, fmt.Errorf("%s %s", key, fmt.Sprintf(format, args...))
 	}
 }
 
-func (c *checker) oneOf(key string, value *string, allowed ...string) {
+func (k *checker) oneOf(key string, value *string, allowed ...string) {
 	*value = strings.ToLower(strings.TrimSpace(*value))
-	c.need(slices.Contains(allowed, *value), key, "is %.40q, and must be one of %s", *value, strings.Join(allowed, ", "))
+	k.need(slices.Contains(allowed, *value), key, "is %.40q, and must be one of %s", *value, strings.Join(allowed, ", "))
 }
 
-func (c *checker) url(key, value string, schemes ...string) {
-	c.need(value == "" || slices.Contains(schemes, endpoint.Scheme(value)), key, "must start with %s://", strings.Join(schemes, ":// or "))
+func (k *checker) url(key, value string, schemes ...string) {
+	k.need(value == "" || slices.Contains(schemes, endpoint.Scheme(value)), key, "must start with %s://", strings.Join(schemes, ":// or "))
 }
 
-func (c *checker) address(key, value string) {
+func (k *checker) address(key, value string) {
 	_, _, err := net.SplitHostPort(value)
-	c.need(err == nil, key, "is %.80q, and must be host:port", value)
+	k.need(err == nil, key, "is %.80q, and must be host:port", value)
 }
 
 // section takes an operator's own error, which starts with the key's last part.
-func (c *checker) section(name string, err error) {
+func (k *checker) section(name string, err error) {
 	if err != nil {
 		key, rest, _ := strings.Cut(err.Error(), " ")
-		c.need(false, name+"."+key, "%s", rest)
+		k.need(false, name+"."+key, "%s", rest)
 	}
 }
 
@@ -59,9 +59,7 @@ func (c *Config) check() (key string, err error) {
 	k.url("state", c.State, "redis", "rediss")
 	k.need(c.DataDir != "", "data_dir", "is empty")
 	k.address("nats_listen", c.NATSListen)
-	if c.HTTP != "off" {
-		k.address("http", c.HTTP)
-	}
+	k.need(c.SilenceAfter == 0 || c.SilenceAfter >= time.Second, "silence_after", "must be at least 1s, or 0s for no notices")
 	k.need(c.ControlKey == "" || len(c.ControlKey) >= 32, "control_key", "needs at least 32 characters")
 
 	t := c.Topics
@@ -79,6 +77,7 @@ func (c *Config) check() (key string, err error) {
 		k.need(name != "" && slices.Index(c.BMap.Levels, name) == i, "bmap.levels", "has a name that is empty or repeated")
 	}
 	c.checkSchemes(&k)
+	c.checkOutside(&k)
 	return k.key, k.err
 }
 

@@ -3,6 +3,7 @@
 package config
 
 import (
+	"os"
 	"time"
 
 	"github.com/bubblemap/bubblemap/operators/bmap"
@@ -20,9 +21,25 @@ type Config struct {
 	DataDir    string `yaml:"data_dir"`
 	NATSListen string `yaml:"nats_listen"`
 	HTTP       string `yaml:"http"`
+	Ingest     string `yaml:"ingest"`
+	MQTTListen string `yaml:"mqtt_listen"`
 	LogLevel   string `yaml:"log_level"`
 	LogFormat  string `yaml:"log_format"`
 	ControlKey string `yaml:"control_key"`
+
+	ShadowUsers  []string      `yaml:"shadow_users"`
+	EnforceUsers []string      `yaml:"enforce_users"`
+	SilenceAfter time.Duration `yaml:"silence_after"`
+
+	TLS struct {
+		Cert string `yaml:"cert"`
+		Key  string `yaml:"key"`
+	} `yaml:"tls"`
+
+	API struct {
+		Tokens []Token  `yaml:"tokens"`
+		Hosts  []string `yaml:"hosts"`
+	} `yaml:"api"`
 
 	Topics struct {
 		Prefix         string        `yaml:"prefix"`
@@ -64,7 +81,29 @@ type Config struct {
 			Touchalytics int `yaml:"touchalytics"`
 		} `yaml:"cycles"`
 	} `yaml:"enrol"`
+
+	Deliver struct {
+		Webhooks    []Webhook     `yaml:"webhooks"`
+		GiveUpAfter time.Duration `yaml:"give_up_after"`
+		Breaker     struct {
+			Share  float64       `yaml:"share"`
+			Least  int           `yaml:"least"`
+			Window time.Duration `yaml:"window"`
+		} `yaml:"breaker"`
+		CAEP struct {
+			Issuer  string   `yaml:"issuer"`
+			KeyFile string   `yaml:"key_file"`
+			Subject string   `yaml:"subject"`
+			Allow   []string `yaml:"allow"`
+			Push    []Push   `yaml:"push"`
+		} `yaml:"caep"`
+	} `yaml:"deliver"`
+
+	getenv func(string) string // for the secrets that the settings name
 }
+
+// Off is the address of a listener that is not wanted.
+const Off = "off"
 
 // External declares a scheme that sends its own scores.
 type External struct {
@@ -77,8 +116,10 @@ type External struct {
 func Defaults() *Config {
 	c := &Config{
 		Mode: "enforce", DataDir: "bubblemap-data", NATSListen: "127.0.0.1:4222", HTTP: "127.0.0.1:8080",
-		LogLevel: "info", LogFormat: "text",
+		Ingest: Off, MQTTListen: Off, LogLevel: "info", LogFormat: "text", SilenceAfter: time.Hour, getenv: os.Getenv,
 	}
+	c.Deliver.GiveUpAfter, c.Deliver.CAEP.Subject = 24*time.Hour, "complex"
+	c.Deliver.Breaker.Least, c.Deliver.Breaker.Window = 10, 5*time.Minute
 	t, w, b := stream.Defaults(), window.Defaults(), bmap.Defaults(bmap.Balanced)
 	c.Topics.Prefix, c.Topics.Partitions, c.Topics.Lease = t.Prefix, t.Partitions, t.Lease
 	c.Topics.Retention, c.Topics.EventRetention = t.Retention, t.EventRetention

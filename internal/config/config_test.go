@@ -22,7 +22,7 @@ func load(t *testing.T, text string, env, flags map[string]string) (*Config, err
 func TestFlagsBeatVariablesWhichBeatTheFile(t *testing.T) {
 	c, err := load(t, "mode: shadow\ndata_dir: file\nhttp: a:1\nwindow: {idle: 1m}\nbmap: {max_gap: 0}",
 		map[string]string{
-			"BUBBLEMAP_DATA_DIR": "variable", "BUBBLEMAP_HTTP": "b:2", "BUBBLEMAP_BMAP_LEVELS": "x, y, z",
+			"BUBBLEMAP_DATA_DIR": "variable", "BUBBLEMAP_HTTP": "localhost:2", "BUBBLEMAP_BMAP_LEVELS": "x, y, z",
 			"BUBBLEMAP_SCHEMES_EXTERNAL": "{name: v, alpha: 0, beta: 1}", "BUBBLEMAP_ENROL_CONFIRM": "true",
 		},
 		map[string]string{"data_dir": "007"})
@@ -30,7 +30,7 @@ func TestFlagsBeatVariablesWhichBeatTheFile(t *testing.T) {
 		t.Fatal(err)
 	}
 	rules, err := c.Rules()
-	if err != nil || c.DataDir != "007" || c.HTTP != "b:2" || !rules.Shadow || rules.Window.Idle != time.Minute || !rules.Enrol.Confirm ||
+	if err != nil || c.DataDir != "007" || c.HTTP != "localhost:2" || !rules.Shadow || rules.Window.Idle != time.Minute || !rules.Enrol.Confirm ||
 		rules.BMap.MaxGap != 0 || !slices.Equal(rules.Levels, []string{"x", "y", "z"}) || rules.External[0].Name != "v" {
 		t.Errorf("got %+v, %v", c, err)
 	}
@@ -65,7 +65,9 @@ func TestAMistakeNamesItsPlaceAndCause(t *testing.T) {
 		"schemes: {builtin: [face]}":    `line 1: schemes.builtin[0] is "face"`,
 		"enrol: {cycles: {gait: 2}}":    "line 1: enrol.cycles.gait is 2",
 		"- a":                           "line 1: the configuration must be keys with values",
-		"bmap:\n\tpolicy: paper":        "line 2: found character",
+		"bmap:\n\tpolicy: paper":        "line 2 is indented with a tab",
+		"bmap:\n  policy:":              "line 2: bmap.policy has no value",
+		"http: 0.0.0.0:80":              "line 1: http is beyond loopback, which needs api.tokens",
 		"state: postgres://u:secret@db": "line 1: state must start with redis:// or rediss://",
 
 		"schemes: {external: [{name: v, alpha: 0.3}]}":               "schemes.external[0] needs name, alpha and beta",

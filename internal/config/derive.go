@@ -3,7 +3,9 @@ package config
 import (
 	"io"
 	"log/slog"
+	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/bubblemap/bubblemap/internal/builtin"
@@ -19,6 +21,7 @@ import (
 func (c *Config) Rules() (*device.Rules, error) {
 	r := &device.Rules{
 		Window: c.window(), BMap: c.bmap(), Levels: c.BMap.Levels, Shadow: c.Mode == "shadow", Scores: c.Topics.Scores,
+		Silence: c.SilenceAfter, Except: anyOf(map[string][]string{"enforce": c.ShadowUsers, "shadow": c.EnforceUsers}[c.Mode]),
 		Enrol: enrol.Policy{Confirm: c.Enrol.Confirm, Goals: c.goals()},
 		Schemes: slices.DeleteFunc(builtin.Schemes(), func(s schemes.Scheme) bool {
 			return !slices.Contains(c.Schemes.Builtin, s.Name())
@@ -76,4 +79,16 @@ func builtinNames() (names []string) {
 		names = append(names, s.Name())
 	}
 	return names
+}
+
+// anyOf matches whole ids against patterns, in which * stands for any text.
+func anyOf(patterns []string) *regexp.Regexp {
+	if len(patterns) == 0 {
+		return nil
+	}
+	quoted := make([]string, len(patterns))
+	for i, pattern := range patterns {
+		quoted[i] = strings.ReplaceAll(regexp.QuoteMeta(strings.ToValidUTF8(pattern, "?")), `\*`, ".*")
+	}
+	return regexp.MustCompile("(?s)^(?:" + strings.Join(quoted, "|") + ")$")
 }

@@ -22,6 +22,7 @@ const maxFileBytes = 1 << 20
 // which are by key. It checks the result.
 func Load(path string, getenv func(string) string, flags map[string]string) (*Config, error) {
 	c := Defaults()
+	c.getenv = getenv
 	origins := map[string]string{} // by key: where its value came from
 	if path != "" {
 		if err := c.readFile(path, origins); err != nil {
@@ -73,7 +74,9 @@ func (c *Config) leaves() map[string]reflect.Value {
 
 func keysOf(section reflect.Value) (keys []string) {
 	for field := range section.Type().Fields() {
-		keys = append(keys, field.Tag.Get("yaml"))
+		if field.IsExported() { // the others come last
+			keys = append(keys, field.Tag.Get("yaml"))
+		}
 	}
 	return keys
 }
@@ -133,8 +136,12 @@ func readText(path string) (string, error) {
 	if len(data) > maxFileBytes {
 		return "", errors.New("it is over 1 MiB, too large to be a configuration")
 	}
-	lines := strings.Split(strings.TrimRight(string(data), "\x1a"), "\n")
+	// A no-break space comes with text that is copied from a web page.
+	lines := strings.Split(strings.ReplaceAll(strings.TrimRight(string(data), "\x1a"), "\u00a0", " "), "\n")
 	for i, line := range lines {
+		if indent := line[:len(line)-len(strings.TrimLeft(line, " \t"))]; strings.Contains(indent, "\t") && strings.TrimSpace(line) != "" {
+			return "", fmt.Errorf("line %d is indented with a tab, and YAML needs spaces", i+1)
+		}
 		// A comment may be in any code page, since it is not read.
 		if before, _, commented := strings.Cut(line, "#"); !utf8.ValidString(line) && commented && utf8.ValidString(before) &&
 			!strings.ContainsAny(before, `"'`) {
@@ -158,8 +165,10 @@ func (r reader) assign(node *yaml.Node, into reflect.Value, key string) error {
 	}
 	r.origins[key] = r.where(node)
 	switch {
-	case node.ShortTag() == "!!null":
+	case node.ShortTag() == "!!null" && (into.Kind() == reflect.Struct || into.Kind() == reflect.Slice):
 		return nil
+	case node.ShortTag() == "!!null":
+		return fmt.Errorf("%s: %s has no value: give one, or remove the line", r.where(node), key)
 	case into.Kind() == reflect.Struct && node.Kind == yaml.MappingNode:
 		return r.section(node, into, key)
 	case into.Kind() == reflect.Slice && node.Kind == yaml.SequenceNode:
@@ -172,6 +181,9 @@ func (r reader) assign(node *yaml.Node, into reflect.Value, key string) error {
 		return nil
 	}
 	want := describe(into.Type())
+	if node.Kind == yaml.ScalarNode && into.Kind() != reflect.String { // quotes around a number do no harm
+		node = &yaml.Node{Kind: yaml.ScalarNode, Value: node.Value, Line: node.Line}
+	}
 	truncates := want == "a whole number" && node.ShortTag() == "!!float"
 	if node.Kind != yaml.ScalarNode || truncates || node.Decode(into.Addr().Interface()) != nil {
 		if key == "" {

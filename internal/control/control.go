@@ -11,6 +11,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/stream"
@@ -27,9 +28,24 @@ const (
 	Reset Kind = "reset"
 	// Approve lets a device begin to enrol.
 	Approve Kind = "approve"
+	// Pause has a device's scores ignored for a while.
+	Pause Kind = "pause"
+	// Retrain asks for a new model from the stored sample.
+	Retrain Kind = "retrain"
+	// Rollback puts the model before the current one back in force.
+	Rollback Kind = "rollback"
+	// Erase deletes all of a user's devices. Its own Device is [AnyDevice].
+	Erase Kind = "erase"
+	// Silence has a device checked for how long it has been quiet.
+	Silence Kind = "silence"
 	// Tick does nothing but carry the log's time into a quiet partition.
 	Tick Kind = "tick"
 )
+
+var kinds = []Kind{Model, Reset, Approve, Pause, Retrain, Rollback, Erase, Silence, Tick}
+
+// AnyDevice fills the subject of a record that is about a whole user.
+const AnyDevice = "-"
 
 // MaxBytes keeps a record within the default message size of both brokers.
 const MaxBytes = 900 << 10
@@ -46,13 +62,21 @@ type Record struct {
 	// T is when the record was made, in Unix milliseconds.
 	T int64 `json:"t"`
 
-	// Model is a stored score.Profile.
+	// Model is a stored score.Profile. A Rollback has the one to go back to.
 	Model []byte `json:"model,omitempty"`
 	// Job is the device's request that the model answers, or 0 if an operator
 	// trained it.
 	Job int64 `json:"job,omitempty"`
 	// Cohort is how many other people each scheme was compared with.
 	Cohort map[string]int `json:"cohort,omitempty"`
+	// Peers tags the other people whose rows the model may hold. In a Retrain,
+	// they are the people whose rows must go.
+	Peers []uint32 `json:"peers,omitempty"`
+	// Sample is the owner's features that an operator's model was trained on.
+	Sample []byte `json:"sample,omitempty"`
+
+	// Millis is the length of a Pause. 0 ends one.
+	Millis int64 `json:"millis,omitempty"`
 
 	Signature string `json:"signature,omitempty"`
 }
@@ -67,7 +91,7 @@ func Is(data []byte) bool {
 		return false
 	}
 	// Any other value is a batch's unknown field.
-	return head.Control == Model || head.Control == Reset || head.Control == Approve || head.Control == Tick
+	return slices.Contains(kinds, head.Control)
 }
 
 // Decode reads a record without checking its signature.

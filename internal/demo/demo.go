@@ -81,7 +81,7 @@ func (d *Demo) enrol(ctx context.Context) error {
 	}
 	var devices []fleet.Device
 	err := d.until(ctx, "enrol the fleet", func() (done bool, err error) {
-		devices, err = fleet.Devices(ctx, d.service.Store, d.service.Pipeline.Rules.Enrol, nil)
+		devices, err = d.service.Operator.Fleet.Devices(ctx)
 		for _, device := range devices {
 			if device.Training || device.Enrolment != "enrolled" {
 				return false, err

@@ -5,11 +5,13 @@
 package device
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/control"
 	"github.com/bubblemap/bubblemap/internal/enrol"
 	"github.com/bubblemap/bubblemap/internal/recording"
 	"github.com/bubblemap/bubblemap/operators/bmap"
@@ -54,6 +56,13 @@ func Open(rules *Rules, user, id string, s *State, model []byte, out *Output) (*
 	return d, nil
 }
 
+// Introduces reports whether an entry may be a device's first. Any other is left
+// over from before an erasure, and must not bring the device back.
+func Introduces(e recording.Entry) bool {
+	c := e.Control
+	return c == nil || c.Kind == control.Model && c.Job == 0 || c.Kind == control.Approve || c.Kind == control.Pause
+}
+
 // Apply takes the device's next record, and returns what was wrong with it. A
 // record that the state already accounts for only gives back its samples.
 func (d *Device) Apply(e recording.Entry, offset int64) []Flaw {
@@ -64,7 +73,8 @@ func (d *Device) Apply(e recording.Entry, offset int64) []Flaw {
 		}
 		return nil
 	}
-	d.Next = offset + 1
+	d.Next, d.Joined = offset+1, cmp.Or(d.Joined, e.LogTime)
+	defer d.list()
 	if e.Control != nil {
 		d.Changed = true
 		d.Window.Advance(d.rules.Window, e.LogTime, d)
@@ -83,8 +93,10 @@ func (d *Device) batch(r window.Record) (flaws []Flaw) {
 			fmt.Sprintf("the score of %.40q is ignored: declare it under schemes.external", b.Events[i].Scheme)})
 	}
 	if d.Notices == 0 && d.profile == nil {
+		d.Answered, d.Enrolment.Job = b.T, b.T // no earlier request was this device's
 		d.learning(b.T)
 	}
+	d.hear(r.LogTime, b.T)
 
 	held, floor := len(d.Window.Held), d.Window.Floor
 	outcome := d.Window.Add(d.rules.Window, r, d)
@@ -119,10 +131,16 @@ func (d *Device) batch(r window.Record) (flaws []Flaw) {
 func (d *Device) Flush() {
 	d.Changed = true
 	d.Window.Flush(d.rules.Window, d)
+	d.list()
 }
 
 // Cycle implements [window.Receiver].
 func (d *Device) Cycle(c *schemes.Cycle, suspect bool) bool {
+	d.out.Cycles++
+	// By the log's time where there is one, which the device cannot set back.
+	if cmp.Or(d.Window.Heard, c.Start) < d.PausedUntil {
+		return false
+	}
 	evidence := score.Observe(d.wanted(c.Start), c)
 	var result score.Result
 	if d.profile != nil {
@@ -135,13 +153,13 @@ func (d *Device) Cycle(c *schemes.Cycle, suspect bool) bool {
 			observe = d.bubbles.ObserveSuspect
 		}
 		d.publish(observe(&d.BMap, d.cycleOf(c.Start), result.Score), c.End, &result)
+		d.remember(c.End, Scored, result)
 		d.out.Scored++
 	}
 	// Only a holder who is not in doubt is learnt from.
 	if d.BMap.Position == 0 && !suspect && d.BMap.WrongPasscodes == 0 {
 		d.write(d.Enrolment.Collect(d.rules.Enrol, d.subject(), evidence)...)
 	}
-	d.out.Cycles++
 	return scored
 }
 
@@ -165,6 +183,7 @@ func (d *Device) Credential(c window.Credential) {
 	} else {
 		d.publish(d.bubbles.Passcode(&d.BMap, d.cycleOf(c.Time), c.Correct), c.Time, nil)
 	}
+	d.remember(c.Time, credentialKinds[[2]bool{c.PIN, c.Correct}], score.Result{})
 	if c.Correct && !d.BMap.Exploded {
 		d.approve(c.Time)
 	}

@@ -60,7 +60,7 @@ func (d *Device) publish(step bmap.Step, at int64, result *score.Result) {
 	if level.Level != d.Level.Level {
 		change := event.Change{
 			User: d.User, Device: d.ID, From: d.Level, To: level, Reason: string(step.Reason),
-			Alpha: alpha, Beta: beta, Enforce: !d.rules.Shadow,
+			Alpha: alpha, Beta: beta, Enforce: d.rules.Enforces(d.User),
 		}
 		if result != nil {
 			change.Score, change.Schemes = &result.Score, result.Parts

@@ -2,7 +2,9 @@ package device
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
+	"time"
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/enrol"
@@ -21,8 +23,12 @@ type Rules struct {
 	Schemes  []schemes.Scheme
 	External []schemes.External
 	Enrol    enrol.Policy
-	// Shadow marks events as not to be enforced.
+	// Shadow marks events as not to be enforced. A user who matches Except, if
+	// that is set, gets the other mode.
 	Shadow bool
+	Except *regexp.Regexp
+	// Silence is how long a device may be quiet before a notice. 0 is for ever.
+	Silence time.Duration
 	// Scores asks for an event for every scored cycle.
 	Scores bool
 
@@ -41,6 +47,11 @@ func (r *Rules) Prepare() error {
 		r.unenrolled, err = bmap.New(r.BMap, calibration)
 	}
 	return cmp.Or(err, r.Window.Check())
+}
+
+// Enforces reports whether subscribers should act on a user's events.
+func (r *Rules) Enforces(user string) bool {
+	return r.Shadow == (r.Except != nil && r.Except.MatchString(user))
 }
 
 func (r *Rules) level(n int) event.Level { return event.Level{Level: n, Name: r.Levels[n-1]} }

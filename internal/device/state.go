@@ -2,6 +2,7 @@ package device
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/enrol"
@@ -37,11 +38,31 @@ type State struct {
 	// Events and Notices are the last sequence numbers on their topics.
 	Events, Notices uint64
 
+	// Joined is the log's time at its first record.
+	Joined int64
+	// Heard is the log's time at the latest batch. Silent means that subscribers
+	// have been told that this is long ago.
+	Heard  int64
+	Silent bool
+	// PausedUntil is the log's time up to which scores are ignored.
+	PausedUntil int64
+	// Listed is the device's entry in the roster.
+	Listed  Listing
+	History History
+
 	// Models is the latest few, oldest first. The last is in force.
 	Models []Model
+	// Version is that of the latest model, and Answered the latest request for
+	// one that needs no answer any more.
+	Version  int
+	Answered int64
 	// Refused says, by scheme, why the latest training left it out.
 	Refused   map[string]string
 	Enrolment enrol.Progress
+	// Purge tags erased users. The models that hold their rows go when training
+	// answers PurgeJob, or a later request.
+	Purge    []uint32
+	PurgeJob int64
 
 	// Controls is the latest control records, to recognise a repeat. None made
 	// at or before ControlFloor is accepted.
@@ -54,11 +75,16 @@ type Model struct {
 	Version int
 	// ID is a hash of the model's bytes.
 	ID string
-	// Job is the request that it answered, or 0 if an operator trained it.
-	Job int64
 	// Since is the log's time when it came into force.
 	Since   int64
 	Schemes []string
+	// Peers tags the other people whose rows it may hold.
+	Peers []uint32
+}
+
+// Holds reports whether the model may hold rows of any of these people.
+func (m Model) Holds(tags ...uint32) bool {
+	return slices.ContainsFunc(tags, func(tag uint32) bool { return slices.Contains(m.Peers, tag) })
 }
 
 // Control identifies a control record that was applied.

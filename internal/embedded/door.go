@@ -23,6 +23,8 @@ const cardName = "service.json"
 type Card struct {
 	// Stream and Output are its brokers' URLs.
 	Stream, Output string
+	// Ingest is the URL for devices.
+	Ingest string
 	// Door is the loopback URL at which it shares its store, and Token the key.
 	Door, Token string
 }

@@ -17,8 +17,8 @@ import (
 // NATS is a running server with file-backed JetStream.
 type NATS struct{ server *server.Server }
 
-// StartNATS listens on a loopback address. Port 0 picks a free one.
-func StartNATS(dataDir, listen string, log *slog.Logger) (*NATS, error) {
+// StartNATS listens on a loopback address. Port 0 picks a free one. mqtt may be nil.
+func StartNATS(dataDir, listen string, mqtt *MQTT, log *slog.Logger) (*NATS, error) {
 	address, err := net.ResolveTCPAddr("tcp", listen)
 	if err != nil {
 		return nil, fmt.Errorf("--nats-listen: %w", err)
@@ -30,10 +30,19 @@ func StartNATS(dataDir, listen string, log *slog.Logger) (*NATS, error) {
 	if address.Port == 0 {
 		address.Port = server.RANDOM_PORT
 	}
-	s, err := server.NewServer(&server.Options{
+	options := &server.Options{
 		Host: address.IP.String(), Port: address.Port, JetStream: true, StoreDir: filepath.Join(dataDir, "nats"),
-		NoSigs: true, SyncInterval: time.Second,
-	})
+		ServerName: "bubblemap", NoSigs: true, SyncInterval: time.Second,
+	}
+	if mqtt != nil {
+		at, err := net.ResolveTCPAddr("tcp", mqtt.Listen)
+		if err != nil || at.Port == 0 {
+			return nil, fmt.Errorf("--mqtt-listen %s must be an address with a port", mqtt.Listen)
+		}
+		host, _, _ := net.SplitHostPort(mqtt.Listen)
+		options.MQTT, options.CustomClientAuthentication = server.MQTTOpts{Host: host, Port: at.Port, TLSConfig: mqtt.TLS}, mqtt
+	}
+	s, err := server.NewServer(options)
 	if err != nil {
 		return nil, fmt.Errorf("starting the embedded NATS server: %w", err)
 	}
@@ -44,7 +53,7 @@ func StartNATS(dataDir, listen string, log *slog.Logger) (*NATS, error) {
 		select {
 		case err := <-fatal:
 			s.Shutdown()
-			return nil, fmt.Errorf("the embedded NATS server cannot start on %s (choose another with --nats-listen): %w", listen, err)
+			return nil, fmt.Errorf("the embedded NATS server cannot start (choose another address with --nats-listen or --mqtt-listen): %w", err)
 		default:
 		}
 	}

@@ -2,8 +2,11 @@ package enrol
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/binary"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/operators/score"
@@ -24,7 +27,7 @@ const (
 )
 
 // features is one device's cycles, by scheme.
-type features map[string][]cycle
+type features map[string][]Cycle
 
 type member struct{ User, Device string }
 
@@ -91,7 +94,7 @@ func others(ctx context.Context, store state.Reader, who Subject, scheme string)
 // cohort is other people's features, by user.
 type cohort map[string]features
 
-func (c cohort) add(user, scheme string, cycles []cycle) {
+func (c cohort) add(user, scheme string, cycles []Cycle) {
 	if c[user] == nil {
 		c[user] = features{}
 	}
@@ -105,7 +108,7 @@ func (c cohort) draw(ctx context.Context, store state.Reader, who Subject, schem
 		return err
 	}
 	for _, m := range pool {
-		var cycles []cycle
+		var cycles []Cycle
 		if found, err := stored.Get(ctx, store, state.Shared, stored.Cohort, m.key(scheme), &cycles); err != nil {
 			return err
 		} else if found {
@@ -122,6 +125,43 @@ func (c cohort) size(scheme string) (people int) {
 		}
 	}
 	return people
+}
+
+// Tag stands for a user in the models that hold that user's rows. Two users may
+// share one, which costs no more than a needless training.
+func Tag(user string) uint32 {
+	sum := sha256.Sum256([]byte(user))
+	return binary.BigEndian.Uint32(sum[:])
+}
+
+func (c cohort) tags() (tags []uint32) {
+	for user := range c {
+		tags = append(tags, Tag(user))
+	}
+	slices.Sort(tags)
+	return tags
+}
+
+// Leave takes a user out of every pool, and deletes the features in them.
+func Leave(ctx context.Context, store state.Catalog, user string) error {
+	return store.Scan(ctx, state.Shared, stored.Cohort, func(key string, _ []byte) error {
+		if parts := strings.Split(key, "."); len(parts) == 3 {
+			if stored.Unescape(parts[1]) != user {
+				return nil
+			}
+			return stored.Set(ctx, store, stored.Cohort, key, nil)
+		}
+		for {
+			old, pool, err := readPool(ctx, store, key)
+			rest := slices.DeleteFunc(slices.Clone(pool), func(m member) bool { return m.User == user })
+			if err != nil || len(rest) == len(pool) {
+				return err
+			}
+			if done, err := store.Swap(ctx, stored.Cohort, key, old, stored.Encode(rest)); done || err != nil {
+				return err
+			}
+		}
+	})
 }
 
 // train fits a profile of those schemes for which the owner has features.

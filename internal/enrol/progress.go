@@ -41,11 +41,11 @@ const (
 // Progress is how far one device has come. It is stored.
 type Progress struct {
 	Approved bool
-	// Manual means that an operator trained the model, and so decides when to
-	// train again.
+	// Manual means that an operator trained the model, and so chose its schemes.
 	Manual bool
-	// Job numbers the latest request for a model. Pending means that it is
-	// unanswered.
+	// Job numbers the latest request for a model. The numbers follow the device's
+	// time, so that they go on rising after an erasure. Pending means that the
+	// request is unanswered.
 	Job     int64
 	Pending bool
 	Samples map[string]*Sample // by scheme
@@ -77,8 +77,8 @@ type Job struct {
 	Cohort map[string]int
 }
 
-// cycle is a stored slot.
-type cycle struct {
+// Cycle is a stored slot.
+type Cycle struct {
 	Time int64
 	Rows []schemes.Row
 }
@@ -94,11 +94,11 @@ func (p *Progress) Waiting(policy Policy) bool { return policy.Confirm && !p.App
 // starts at the given time.
 func (p *Progress) Wants(policy Policy, scheme string, at int64) bool {
 	goal := policy.Goals[scheme]
-	if p.Manual || p.Waiting(policy) || goal.Cycles == 0 {
+	if p.Waiting(policy) || goal.Cycles == 0 {
 		return false
 	}
 	s := p.Samples[scheme]
-	return s == nil || s.Need > 0 && max(at-s.Last, s.Last-at) >= goal.Spacing.Milliseconds()
+	return s == nil && !p.Manual || s != nil && s.Need > 0 && max(at-s.Last, s.Last-at) >= goal.Spacing.Milliseconds()
 }
 
 // Collect keeps what is wanted of a cycle, and asks for a model when a scheme
@@ -122,7 +122,7 @@ func (p *Progress) Collect(policy Policy, who Subject, e score.Evidence) (writes
 			s.Next = 0
 		}
 		writes = append(writes, state.Write{
-			Table: stored.Samples, Key: slotKey(who, scheme, s.Next), Value: stored.Encode(cycle{e.Time, spread(rows, maxRows)}),
+			Table: stored.Samples, Key: slotKey(who, scheme, s.Next), Value: stored.Encode(Cycle{e.Time, spread(rows, maxRows)}),
 		})
 		s.Next++
 		s.Have, s.Last = max(s.Have, s.Next), e.Time
@@ -137,43 +137,87 @@ func (p *Progress) Collect(policy Policy, who Subject, e score.Evidence) (writes
 }
 
 func (p *Progress) request(who Subject, cohort map[string]int) state.Write {
-	p.Job, p.Pending = p.Job+1, cohort == nil
-	job := Job{Subject: who, Number: p.Job, Cycles: map[string]int{}, Cohort: cohort}
+	job := Job{Subject: who, Number: p.Job + 1, Cycles: map[string]int{}, Cohort: cohort}
 	for scheme, s := range p.Samples {
 		if s.Ready {
-			job.Cycles[scheme] = s.Have
+			job.Cycles[scheme], job.Number = s.Have, max(job.Number, s.Last)
 		}
 	}
+	p.Job, p.Pending = job.Number, cohort == nil
 	return state.Write{Table: stored.Jobs, Key: stored.Key(who.User, who.Device), Value: stored.Encode(job)}
 }
 
-// Trained takes note of a model that has arrived through the log.
-func (p *Progress) Trained(who Subject, r *control.Record, profile *score.Profile) (writes []state.Write) {
-	done := state.Write{Table: stored.Jobs, Key: stored.Key(who.User, who.Device)}
-	switch {
-	case r.Job == 0 && profile.Usable():
-		for scheme, s := range p.Samples {
-			for slot := range s.Have {
-				writes = append(writes, state.Write{Table: stored.Samples, Key: slotKey(who, scheme, slot)})
-			}
+// Retrain asks for a new model from the sample as it is.
+func (p *Progress) Retrain(who Subject) []state.Write {
+	for _, s := range p.Samples {
+		if s.Ready {
+			return []state.Write{p.request(who, nil)}
 		}
-		*p = Progress{Approved: true, Manual: true, Job: p.Job}
-		return append(writes, done)
-	case r.Job == 0 || r.Job != p.Job || p.Manual:
+	}
+	return nil
+}
+
+// Withdraw takes back any request for a model.
+func (p *Progress) Withdraw(who Subject) []state.Write {
+	p.Pending = false
+	return []state.Write{{Table: stored.Jobs, Key: stored.Key(who.User, who.Device)}}
+}
+
+// Forget deletes the sample and any request.
+func (p *Progress) Forget(who Subject) []state.Write {
+	writes := p.Withdraw(who)
+	for _, key := range p.Keys(who) {
+		writes = append(writes, state.Write{Table: stored.Samples, Key: key})
+	}
+	p.Samples = nil
+	return writes
+}
+
+// Keys returns those of the sample's slots.
+func (p *Progress) Keys(who Subject) (keys []string) {
+	for _, scheme := range slices.Sorted(maps.Keys(p.Samples)) {
+		for slot := range p.Samples[scheme].Have {
+			keys = append(keys, slotKey(who, scheme, slot))
+		}
+	}
+	return keys
+}
+
+// adopt replaces the sample by the one that came with an operator's model.
+func (p *Progress) adopt(who Subject, sample []byte) []state.Write {
+	writes := p.Forget(who)
+	p.Approved, p.Manual, p.Samples = true, true, map[string]*Sample{}
+	var own features
+	_ = stored.Decode(sample, &own) // without one, the model merely cannot be updated
+	for scheme, cycles := range own {
+		p.Samples[scheme] = &Sample{Have: len(cycles), Next: len(cycles), Ready: true}
+		for slot, c := range cycles {
+			writes = append(writes, state.Write{Table: stored.Samples, Key: slotKey(who, scheme, slot), Value: stored.Encode(c)})
+		}
+	}
+	return writes
+}
+
+// Trained takes note of a model that has arrived through the log.
+func (p *Progress) Trained(who Subject, r *control.Record, profile *score.Profile) []state.Write {
+	if r.Job == 0 && profile.Usable() {
+		return p.adopt(who, r.Sample)
+	}
+	if r.Job == 0 || r.Job != p.Job {
 		return nil // not the answer to the latest request
 	}
 	p.Pending = false
 	for _, report := range profile.Reports() {
-		if s := p.Samples[report.Scheme]; s != nil && !report.Used && s.Need == 0 {
+		if s := p.Samples[report.Scheme]; s != nil && !report.Used && s.Need == 0 && !p.Manual {
 			s.Need = s.Have
 		}
 	}
 	for _, people := range r.Cohort {
-		if people < ampleCohort {
+		if people < ampleCohort && !p.Manual {
 			return []state.Write{p.request(who, r.Cohort)}
 		}
 	}
-	return []state.Write{done}
+	return p.Withdraw(who)
 }
 
 // Restart samples the owner afresh, as the paper does after the hidden factor.

@@ -9,6 +9,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/control"
 	"github.com/bubblemap/bubblemap/internal/corpus"
 	"github.com/bubblemap/bubblemap/internal/recording"
+	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/operators/window"
 	"github.com/bubblemap/bubblemap/schemes"
@@ -42,7 +43,7 @@ func ReadClass(ctx context.Context, files recording.Files, config window.Config,
 		for scheme, rows := range score.Observe(all, observed).Rows {
 			n, kept := counts[[3]string{d.User, d.ID, scheme}], c.features[m][scheme]
 			if n.stride = max(n.stride, 1); n.seen%n.stride == 0 {
-				kept = append(kept, cycle{observed.Start, spread(rows, maxRows)})
+				kept = append(kept, Cycle{observed.Start, spread(rows, maxRows)})
 			}
 			if n.seen++; len(kept) == maxRecorded {
 				kept, n.stride = spread(kept, maxRecorded/2), 2*n.stride
@@ -75,8 +76,25 @@ func (c *Class) Train(ctx context.Context, who Subject, store state.Reader) (con
 	profile, err := train(c.schemes, own, strangers)
 	if err == nil {
 		record.Model, err = profile.MarshalBinary()
+		record.Peers, record.Sample = strangers.tags(), own.packed(profile)
 	}
 	return record, profile, err
+}
+
+// packed returns the features of the schemes in use, thinned to fit in a record.
+func (f features) packed(profile *score.Profile) []byte {
+	const maxBytes = 400 << 10
+	for cycles := 1000; ; cycles = cycles * 3 / 4 {
+		kept := features{}
+		for _, report := range profile.Reports() {
+			if report.Used {
+				kept[report.Scheme] = spread(f[report.Scheme], cycles)
+			}
+		}
+		if data := stored.Encode(kept); len(data) <= maxBytes {
+			return data
+		}
+	}
 }
 
 func (c *Class) others(who Subject, scheme string) []Subject {

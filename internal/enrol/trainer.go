@@ -150,6 +150,7 @@ func (t *Trainer) answer(ctx context.Context, task task) error {
 		}
 		record.Cohort[scheme] = strangers.size(scheme)
 	}
+	record.Peers = strangers.tags()
 	profile, err := train(t.Schemes, own, strangers)
 	if err == nil {
 		record.Model, err = profile.MarshalBinary()
@@ -181,7 +182,7 @@ func (t *Trainer) sample(ctx context.Context, task task) (features, error) {
 			if value == nil {
 				continue
 			}
-			var c cycle
+			var c Cycle
 			if err := stored.Decode(value, &c); err != nil {
 				return nil, err
 			}

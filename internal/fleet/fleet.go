@@ -4,7 +4,6 @@ package fleet
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -12,7 +11,6 @@ import (
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/control"
 	"github.com/bubblemap/bubblemap/internal/device"
-	"github.com/bubblemap/bubblemap/internal/enrol"
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/state"
 )
@@ -29,8 +27,16 @@ type Device struct {
 	Score    *float64 `json:"score,omitempty"`
 	Alpha    float64  `json:"alpha"`
 	Beta     float64  `json:"beta"`
+	// Joined is when the broker stored its first record.
+	Joined time.Time `json:"joined,omitzero"`
 	// Seen is the latest time on the device's clock.
 	Seen time.Time `json:"seen,omitzero"`
+	// Silent means that nothing has come from it for long.
+	Silent bool `json:"silent"`
+	// PausedUntil is when its scores count again, if it is paused.
+	PausedUntil time.Time `json:"paused_until,omitzero"`
+	// Enforce is false if its events are in shadow mode.
+	Enforce bool `json:"enforce"`
 	// Sequence is that of its latest privilege event.
 	Sequence uint64 `json:"sequence"`
 	// Enrolment is "unconfirmed", "learning", "enrolled", or "staged" if an
@@ -49,6 +55,11 @@ func (d Device) Used() []string {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(d.Schemes)), func(name string) bool { return !d.Schemes[name].Used })
 }
 
+// Trainable reports whether any scheme has had a full sample.
+func (d Device) Trainable() bool {
+	return slices.ContainsFunc(slices.Collect(maps.Values(d.Schemes)), func(s Scheme) bool { return s.Used || s.Refused != "" || s.Cycles == s.Wanted })
+}
+
 // Scheme is how far one scheme has come on one device.
 type Scheme struct {
 	Used bool `json:"used"`
@@ -59,30 +70,37 @@ type Scheme struct {
 	Refused string `json:"refused,omitempty"`
 }
 
+// Fleet is a view of the store.
+type Fleet struct {
+	Store state.Reader
+	Rules *device.Rules
+
+	roster cache
+}
+
 // Devices returns those of the given users, or of all, in order.
-func Devices(ctx context.Context, store state.Reader, policy enrol.Policy, only []string) ([]Device, error) {
+func (f *Fleet) Devices(ctx context.Context, only ...string) ([]Device, error) {
 	devices := map[[2]string]Device{}
-	err := users(ctx, store, only, func(_ int, name string, value []byte) error {
+	err := f.users(ctx, only, func(_ int, name string, value []byte) error {
 		var u device.User
 		if err := stored.Decode(value, &u); err != nil {
 			devices[[2]string{name}] = Device{User: name, Error: err.Error()}
 		}
 		for id, s := range u.Devices {
-			devices[[2]string{name, id}] = describe(name, id, s, policy)
+			devices[[2]string{name, id}] = f.describe(name, id, s)
 		}
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	err = store.Scan(ctx, state.Shared, stored.Staged, func(_ string, value []byte) error {
-		var r control.Record
-		if err := stored.Decode(value, &r); err != nil || len(only) > 0 && !slices.Contains(only, r.User) {
-			return err
+	// A staged model waits for a worker, so the table is small while one runs.
+	err = stored.Each(ctx, f.Store, state.Shared, stored.Staged, func(_ string, r control.Record) error {
+		if key := [2]string{r.User, r.Device}; len(only) == 0 || slices.Contains(only, r.User) {
+			d := devices[key]
+			d.User, d.Device, d.Enrolment = r.User, r.Device, "staged"
+			devices[key] = d
 		}
-		d := devices[[2]string{r.User, r.Device}]
-		d.User, d.Device, d.Enrolment = r.User, r.Device, "staged"
-		devices[[2]string{r.User, r.Device}] = d
 		return nil
 	})
 	return slices.SortedFunc(maps.Values(devices), func(a, b Device) int {
@@ -92,7 +110,8 @@ func Devices(ctx context.Context, store state.Reader, policy enrol.Policy, only 
 
 // users visits stored records. The store does not know the broker's hash, so a
 // user is looked for in every partition.
-func users(ctx context.Context, store state.Reader, only []string, visit func(partition int, name string, value []byte) error) error {
+func (f *Fleet) users(ctx context.Context, only []string, visit func(partition int, name string, value []byte) error) error {
+	store := f.Store
 	partitions, err := stored.Partitions(ctx, store)
 	keys := make([]string, len(only))
 	for i, name := range only {
@@ -114,10 +133,15 @@ func users(ctx context.Context, store state.Reader, only []string, visit func(pa
 	return err
 }
 
-func describe(user, id string, s *device.State, policy enrol.Policy) Device {
+func (f *Fleet) describe(user, id string, s *device.State) Device {
 	d := Device{
 		User: user, Device: id, Level: s.Level, Locked: s.BMap.Locked(), Exploded: s.BMap.Exploded,
 		Alpha: s.BMap.Alpha, Beta: s.BMap.Beta, Sequence: s.Events, Training: s.Enrolment.Pending, Schemes: map[string]Scheme{},
+	}
+	d.Joined = time.UnixMilli(s.Joined).UTC()
+	d.Silent, d.Enforce = s.Silent, f.Rules.Enforces(user)
+	if until := time.UnixMilli(s.PausedUntil); until.After(time.Now()) {
+		d.PausedUntil = until.UTC()
 	}
 	if s.BMap.Cycles > 0 {
 		d.Score = &s.BMap.Score
@@ -129,7 +153,7 @@ func describe(user, id string, s *device.State, policy enrol.Policy) Device {
 	switch {
 	case enrolled:
 		d.Enrolment, d.Model = "enrolled", model.ID
-	case s.Enrolment.Waiting(policy):
+	case s.Enrolment.Waiting(f.Rules.Enrol):
 		d.Enrolment = "unconfirmed"
 	default:
 		d.Enrolment = "learning"
@@ -142,33 +166,4 @@ func describe(user, id string, s *device.State, policy enrol.Policy) Device {
 		d.Schemes[name] = scheme
 	}
 	return d
-}
-
-// Model returns the record of the model that was in force for a device at a time
-// of the log, or nil. A time of 0 asks for the newest, even if it is only staged.
-func Model(ctx context.Context, store state.Reader, user, id string, logTime int64) (found *control.Record, err error) {
-	if logTime == 0 {
-		var staged control.Record
-		if ok, err := stored.Get(ctx, store, state.Shared, stored.Staged, stored.Key(user, id), &staged); ok || err != nil {
-			return &staged, err
-		}
-	}
-	err = users(ctx, store, []string{user}, func(partition int, _ string, value []byte) error {
-		var u device.User
-		if err := stored.Decode(value, &u); err != nil || u.Devices[id] == nil {
-			return err
-		}
-		for _, m := range slices.Backward(u.Devices[id].Models) {
-			if logTime == 0 || m.Since < logTime {
-				found = &control.Record{Kind: control.Model, User: user, Device: id, T: max(m.Since, 1), Job: m.Job}
-				ok, err := stored.Get(ctx, store, partition, stored.Models, stored.ModelKey(user, id, m.Version), &found.Model)
-				if !ok && err == nil {
-					err = fmt.Errorf("model %s is missing from the store", m.ID)
-				}
-				return err
-			}
-		}
-		return nil
-	})
-	return found, err
 }

@@ -1,8 +1,6 @@
 package pipeline
 
 import (
-	"strconv"
-
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/control"
 	"github.com/bubblemap/bubblemap/internal/device"
@@ -36,17 +34,27 @@ func (t *tenure) apply(in Input) {
 func (t *tenure) deliver(in Input) []device.Flaw {
 	name, id := in.Owner()
 	u := t.users[name]
+	if erased, ok := t.erased[erasureKey(name)]; ok && t.checkpoint.Base+in.Record.Offset <= erased {
+		return nil // read again, and must not bring the user back
+	}
+	if in.Control != nil && in.Control.Kind == control.Erase {
+		t.erase(in, u)
+		return nil
+	}
 	if u.damage != nil {
 		if in.Control == nil || in.Control.Kind != control.Reset || in.Record.Offset < t.checkpoint.Next {
 			return []device.Flaw{{Reason: reasonUnreadable,
 				Detail: "the user's state cannot be read, so no level changes until an operator resets the device: " + u.damage.Error()}}
 		}
 		// Subscribers may have the device locked, so the reset must reach them.
-		u.damage, u.Devices = nil, map[string]*device.State{}
+		t.clear(name, u)
 		t.start(name, id, nil, nil).Level = event.Level{Level: len(t.Rules.Levels), Name: t.Rules.Levels[len(t.Rules.Levels)-1]}
 	}
 	a := u.active[id]
 	if a == nil {
+		if u.Devices[id] == nil && !device.Introduces(in.Entry) {
+			return nil
+		}
 		if u.Devices[id] == nil && len(u.Devices) >= device.MaxPerUser {
 			return []device.Flaw{device.TooManyDevices}
 		}
@@ -101,7 +109,7 @@ func (t *tenure) reject(in Input, flaw device.Flaw) {
 		}
 	}
 	to := stream.Message{Topic: stream.Rejected, User: rejection.User, Device: rejection.Device}
-	device.Emit(&t.out, to, event.RecordRejected, "/partitions/"+strconv.Itoa(t.partition), in.LogTime, 0, rejection)
+	device.Emit(&t.out, to, event.RecordRejected, "/partitions/"+t.label, in.LogTime, 0, rejection)
 	t.Metrics.rejected.WithLabelValues(flaw.Reason).Inc()
 	if flaw.Reason == reasonUnreadable || flaw.Reason == "misplaced" {
 		t.alert(flaw, rejection.User)

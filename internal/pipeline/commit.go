@@ -20,14 +20,14 @@ const positionEvery = 500 * time.Millisecond
 // commit stores the step's state, its events and the position as one. The new
 // outbox replaces the last, which has been published by now.
 func (t *tenure) commit(ctx context.Context, quiet bool) error {
+	if quiet || time.Since(t.positionAt) >= positionEvery {
+		t.advancePosition()
+	}
 	writes := t.out.Writes
 	for name, u := range t.touched {
 		if u.takeChanged() {
 			writes = append(writes, state.Write{Table: stored.Users, Key: event.Escape(name), Value: stored.Encode(u.User)})
 		}
-	}
-	if quiet || time.Since(t.positionAt) >= positionEvery {
-		t.advancePosition()
 	}
 	if len(t.out.Messages) > 0 {
 		writes = append(writes, state.Write{Table: stored.Checkpoints, Key: outboxKey, Value: stored.Encode(t.out.Messages)})
@@ -67,6 +67,7 @@ func (t *tenure) advancePosition() {
 	}
 	if position > c.Position {
 		c.Position, c.Clock = position, clock
+		t.forgetErasures()
 	}
 	t.positionAt = time.Now()
 }
@@ -81,15 +82,23 @@ func (t *tenure) publish(ctx context.Context) error {
 			events = append(events, m)
 		}
 	}
+	depth := t.Metrics.outbox.WithLabelValues(t.label)
+	depth.Set(float64(len(events)))
 	if err := t.Output.Publish(ctx, events); err != nil {
 		return err
 	}
+	depth.Set(0)
 	return t.Control.Sink.Publish(ctx, forwarded)
 }
 
 // settle tidies up after a step. Nothing depends on it succeeding.
 func (t *tenure) settle(ctx context.Context, quiet bool) {
 	t.out = device.Output{}
+	lag := time.Since(time.UnixMilli(t.clock)).Seconds()
+	if quiet || lag < 0 {
+		lag = 0
+	}
+	t.Metrics.lag.WithLabelValues(t.label).Set(lag)
 	for name, u := range t.touched {
 		for id, a := range u.active {
 			if a.place == nil {

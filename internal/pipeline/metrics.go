@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"strconv"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -14,6 +15,7 @@ type Metrics struct {
 	records, cycles, scored, late, repeated, rebuilds prometheus.Counter
 	rejected, changes, losses                         *prometheus.CounterVec
 	partitions                                        prometheus.Gauge
+	lag, outbox                                       *prometheus.GaugeVec
 	commits                                           prometheus.Histogram
 }
 
@@ -26,7 +28,12 @@ func NewMetrics(r prometheus.Registerer) *Metrics {
 	counters := func(name, help string, labels ...string) *prometheus.CounterVec {
 		return auto.NewCounterVec(prometheus.CounterOpts{Name: "bubblemap_" + name, Help: help}, labels)
 	}
-	return &Metrics{
+	gauges := func(name, help string) *prometheus.GaugeVec {
+		return auto.NewGaugeVec(prometheus.GaugeOpts{Name: "bubblemap_" + name, Help: help}, []string{"partition"})
+	}
+	m := &Metrics{
+		lag:        gauges("lag_seconds", "Age of the latest record processed, or 0 if none is waiting."),
+		outbox:     gauges("outbox_depth", "Events that are committed and not yet published."),
 		records:    counter("records_total", "Records read from the telemetry topic."),
 		cycles:     counter("cycles_total", "Cycles closed."),
 		scored:     counter("scored_cycles_total", "Cycles that had a score."),
@@ -41,6 +48,16 @@ func NewMetrics(r prometheus.Registerer) *Metrics {
 			Name: "bubblemap_commit_seconds", Help: "Time taken by a commit.", Buckets: prometheus.ExponentialBuckets(1e-4, 3, 10),
 		}),
 	}
+	// An alert on an increase must see the first one.
+	m.losses.WithLabelValues("state")
+	m.losses.WithLabelValues("log")
+	m.rejected.WithLabelValues(reasonUnreadable)
+	return m
+}
+
+func (m *Metrics) released(partition int) {
+	m.lag.DeleteLabelValues(strconv.Itoa(partition))
+	m.outbox.DeleteLabelValues(strconv.Itoa(partition))
 }
 
 func (m *Metrics) committed(out *device.Output, took time.Duration) {

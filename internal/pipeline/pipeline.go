@@ -139,6 +139,7 @@ func (p *Pipeline) release(partition int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	delete(p.held, partition)
+	p.Metrics.released(partition)
 	p.Metrics.partitions.Set(float64(len(p.held)))
 }
 

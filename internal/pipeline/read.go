@@ -78,6 +78,8 @@ func Inspect(r stream.Record, logTime int64, partition int, source stream.Source
 		in.refuse("mismatch", fmt.Sprintf("the subject or key disagrees with the body, which is for %s", stored.Key(user, id)))
 	case in.Control != nil && in.Control.Verify(key) != nil:
 		in.refuse("forged", control.ErrForged.Error())
+	case in.Control != nil && in.Control.Kind == control.Erase && logTime-in.Control.T > eraseWithin.Milliseconds():
+		in.refuse("forged", "the erasure is too old to be other than a copy")
 	case in.Control != nil && in.Control.Kind == control.Tick:
 		in.Control = nil
 	case source.Partition(user) != partition:

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strconv"
 	"time"
 
 	"github.com/bubblemap/bubblemap/internal/control"
@@ -18,6 +19,7 @@ import (
 const (
 	positionKey = "position"
 	outboxKey   = "outbox"
+	erasedKey   = "erased"
 )
 
 // Checkpoint is a partition's stored place in the log.
@@ -46,6 +48,7 @@ type tenure struct {
 	*Pipeline
 	claim     stream.Claim
 	partition int
+	label     string // the partition, for metrics
 	lease     state.Lease
 	commits   int64
 	reader    stream.Reader
@@ -62,6 +65,8 @@ type tenure struct {
 	users   map[string]*user
 	touched map[string]*user // in this step
 	open    list.List        // of *active: devices with open cycles, quietest first
+	// erased holds the offset of each erasure that the position has yet to pass.
+	erased  map[string]int64
 	out     device.Output
 	trained []control.Record // operators' models that came into force in this step
 
@@ -80,6 +85,7 @@ func (p *Pipeline) takeOver(ctx context.Context, claim stream.Claim) (_ *tenure,
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
 	t := &tenure{Pipeline: p, claim: claim, partition: claim.Partition(), users: map[string]*user{}, touched: map[string]*user{}}
+	t.label = strconv.Itoa(t.partition)
 	if t.lease, err = p.Store.Acquire(ctx, t.partition); err != nil {
 		return nil, err
 	}
@@ -87,6 +93,9 @@ func (p *Pipeline) takeOver(ctx context.Context, claim stream.Claim) (_ *tenure,
 		return nil, err
 	}
 	t.committed = t.checkpoint
+	if _, err := stored.Get(ctx, p.Store, t.partition, stored.Checkpoints, erasedKey, &t.erased); err != nil {
+		return nil, err
+	}
 	if t.outboxFull, err = stored.Get(ctx, p.Store, t.partition, stored.Checkpoints, outboxKey, &t.out.Messages); err != nil {
 		return nil, err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/device"
 	"github.com/bubblemap/bubblemap/internal/stored"
+	"github.com/bubblemap/bubblemap/state"
 )
 
 // user is in memory while a step touches it or one of its devices has an open
@@ -19,6 +20,12 @@ type user struct {
 	active map[string]*active
 	// damage is why the stored record cannot be used. It is then left untouched.
 	damage error
+	// orphans deletes what a damaged record no longer names.
+	orphans []state.Write
+}
+
+func newUser() *user {
+	return &user{User: device.User{Devices: map[string]*device.State{}}, active: map[string]*active{}}
 }
 
 type active struct {
@@ -39,7 +46,7 @@ func (t *tenure) load(ctx context.Context, inputs []Input) error {
 		}
 		name, _ := inputs[i].Owner()
 		if t.users[name] == nil {
-			t.users[name] = &user{User: device.User{Devices: map[string]*device.State{}}, active: map[string]*active{}}
+			t.users[name] = newUser()
 			names, keys = append(names, name), append(keys, event.Escape(name))
 		}
 		t.touched[name] = t.users[name]
@@ -55,6 +62,9 @@ func (t *tenure) load(ctx context.Context, inputs []Input) error {
 				return u.damage
 			}
 		}
+	}
+	if err := t.findOrphans(ctx, inputs); err != nil {
+		return err
 	}
 	return t.activate(ctx, inputs)
 }

@@ -1,6 +1,7 @@
 package recording
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -152,6 +153,11 @@ type stoppedError struct{ error }
 func (f Files) next(ctx context.Context, path string, lines *file.Reader, visit func(Entry) error) error {
 	records, err := lines.Read(ctx)
 	for _, r := range records {
+		if r.Value[0] == '#' {
+			continue
+		} else if r.Offset == 1 && (string(r.Value) == "[" || bytes.HasPrefix(r.Value, []byte("[{"))) {
+			return errors.New("this is one JSON list, and a recording has one batch a line: convert it with jq -c '.[]'")
+		}
 		e, flaw := Decode(r.Value, r.Time)
 		e.Path, e.Line = path, r.Offset
 		if flaw != nil {

@@ -5,6 +5,7 @@ package replay
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/bubblemap/bubblemap/internal/control"
 	"github.com/bubblemap/bubblemap/internal/device"
@@ -41,6 +42,12 @@ type player struct {
 
 // Feed takes the next entry.
 func (r *Replay) Feed(e recording.Entry) error {
+	if e.Control != nil && e.Control.Kind == control.Erase {
+		return r.erase(e.Control, e.LogTime)
+	}
+	if user, id := e.Owner(); r.devices[[2]string{user, id}] == nil && !device.Introduces(e) {
+		return nil
+	}
 	p, err := r.player(e)
 	if err != nil {
 		return e.Locate(err)
@@ -49,7 +56,7 @@ func (r *Replay) Feed(e recording.Entry) error {
 	switch {
 	case p == nil:
 		flaws = append(flaws, device.TooManyDevices)
-	case p.given && e.Control != nil && e.Control.Kind == control.Model:
+	case p.given && e.Control != nil && e.Control.Model != nil:
 	default:
 		p.sensed = p.sensed || e.Batch != nil && e.Batch.Len() > len(e.Batch.Events)
 		flaws = r.apply(p, e)
@@ -59,6 +66,18 @@ func (r *Replay) Feed(e recording.Entry) error {
 			r.Warn(e, flaw)
 		}
 	}
+	return r.emit()
+}
+
+func (r *Replay) erase(c *control.Record, logTime int64) error {
+	r.order = slices.DeleteFunc(r.order, func(p *player) bool {
+		if p.User == c.User {
+			p.Erase(c.T, logTime)
+			delete(r.devices, [2]string{p.User, p.ID})
+		}
+		return p.User == c.User
+	})
+	delete(r.counts, c.User)
 	return r.emit()
 }
 

@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"os/user"
 	"path/filepath"
 	"slices"
 
@@ -14,6 +15,8 @@ import (
 	"github.com/bubblemap/bubblemap/internal/control"
 	"github.com/bubblemap/bubblemap/internal/embedded"
 	"github.com/bubblemap/bubblemap/internal/endpoint"
+	"github.com/bubblemap/bubblemap/internal/fleet"
+	"github.com/bubblemap/bubblemap/internal/operate"
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/state/bolt"
@@ -107,6 +110,32 @@ func (c *Client) Output(ctx context.Context) (stream.Broker, error) {
 		}
 	}
 	return c.Input(ctx)
+}
+
+// Fleet returns a view of the store.
+func (c *Client) Fleet(ctx context.Context) (*fleet.Fleet, error) {
+	rules, err := c.Config.Rules()
+	if err != nil {
+		return nil, err
+	}
+	store, err := c.Store(ctx, false)
+	return &fleet.Fleet{Store: store, Rules: rules}, err
+}
+
+// Operator returns one that acts in the name of the account that runs the command.
+func (c *Client) Operator(ctx context.Context) (o operate.Operator, err error) {
+	if o.Fleet, err = c.Fleet(ctx); err != nil {
+		return o, err
+	}
+	if o.Control, err = c.Sender(ctx); err != nil {
+		return o, err
+	}
+	o.Store, o.Actor = c.store, "command"
+	if account, err := user.Current(); err == nil {
+		o.Actor += ":" + account.Username
+	}
+	o.Output, err = c.Output(ctx)
+	return o, err
 }
 
 // Sender returns the means to sign and publish control records.

@@ -4,19 +4,20 @@ package service
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
-	"net"
 	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/bubblemap/bubblemap/internal/config"
+	"github.com/bubblemap/bubblemap/internal/deliver"
 	"github.com/bubblemap/bubblemap/internal/embedded"
 	"github.com/bubblemap/bubblemap/internal/enrol"
+	"github.com/bubblemap/bubblemap/internal/fleet"
+	"github.com/bubblemap/bubblemap/internal/operate"
 	"github.com/bubblemap/bubblemap/internal/pipeline"
 	"github.com/bubblemap/bubblemap/internal/stored"
+	"github.com/bubblemap/bubblemap/internal/web"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/state/redis"
 	"github.com/bubblemap/bubblemap/stream"
@@ -31,10 +32,17 @@ type Service struct {
 	// NATS is the embedded server's URL, if there is one.
 	NATS string
 
-	client   Client
-	listener net.Listener // nil if HTTP is off
-	registry *prometheus.Registry
-	health   health
+	// Operators is the listener of the API and the console, and Devices that of
+	// ingest alone.
+	Operators, Devices site
+	Routes             []web.Route
+	Operator           operate.Operator
+
+	client     Client
+	newStore   bool // no service had used it
+	dispatcher *deliver.Dispatcher
+	registry   *prometheus.Registry
+	health     health
 }
 
 // Open starts or connects to all that the settings call for. An unreachable
@@ -60,10 +68,8 @@ func (s *Service) open(ctx context.Context, c *config.Config, log *slog.Logger) 
 	if err != nil {
 		return err
 	}
-	if c.HTTP != "off" {
-		if s.listener, err = net.Listen("tcp", c.HTTP); err != nil {
-			return fmt.Errorf("cannot serve HTTP (choose another address with --http): %w", err)
-		}
+	if err := s.listen(c); err != nil {
+		return err
 	}
 	sender, err := s.client.sender(ctx, s.Input)
 	if err != nil {
@@ -73,18 +79,24 @@ func (s *Service) open(ctx context.Context, c *config.Config, log *slog.Logger) 
 	if err := enrol.Announce(ctx, s.Store, sender); err != nil {
 		return err
 	}
-	if c.Stream == "" || c.State == "" {
-		door, err := embedded.OpenDoor(c.DataDir, card, s.Store)
-		if err != nil {
-			return err
-		}
-		s.client.opened = append(s.client.opened, door)
-	}
 	s.Pipeline = &pipeline.Pipeline{
 		Rules: rules, Source: s.Input, Control: sender, Output: s.Output, Store: s.Store,
 		Log: log, Metrics: pipeline.NewMetrics(s.registry),
 	}
-	return nil
+	s.Operator = operate.Operator{Store: s.Store, Fleet: &fleet.Fleet{Store: s.Store, Rules: rules}, Control: sender, Output: s.Output}
+	routes, err := s.openDelivery(ctx, c)
+	if err == nil {
+		err = s.route(c, log, routes)
+	}
+	if err != nil || c.Stream != "" && c.State != "" {
+		return err
+	}
+	card.Ingest = cmp.Or(s.Devices.URL, s.Operators.URL)
+	door, err := embedded.OpenDoor(c.DataDir, card, s.Store)
+	if err == nil {
+		s.client.opened = append(s.client.opened, door)
+	}
+	return err
 }
 
 func (s *Service) openStore(ctx context.Context, c *config.Config) error {
@@ -111,7 +123,7 @@ func (s *Service) openStore(ctx context.Context, c *config.Config) error {
 
 func (s *Service) openBrokers(ctx context.Context, c *config.Config, log *slog.Logger) (card embedded.Card, err error) {
 	if c.Stream == "" {
-		server, err := embedded.StartNATS(c.DataDir, c.NATSListen, log)
+		server, err := s.startNATS(c, log)
 		if err != nil {
 			return card, err
 		}
@@ -123,6 +135,7 @@ func (s *Service) openBrokers(ctx context.Context, c *config.Config, log *slog.L
 		return card, err
 	}
 	if s.health.partitions, err = stored.Partitions(ctx, s.Store); err == nil && s.health.partitions == 0 {
+		s.newStore = true
 		var extents []stream.Extent
 		if extents, err = s.Input.Extents(ctx, stream.Telemetry); err == nil {
 			s.health.partitions = len(extents)
@@ -135,12 +148,17 @@ func (s *Service) openBrokers(ctx context.Context, c *config.Config, log *slog.L
 	return card, err
 }
 
-// HTTP returns the address of the HTTP server, or "" if it is off.
-func (s *Service) HTTP() string {
-	if s.listener == nil {
-		return ""
+func (s *Service) startNATS(c *config.Config, log *slog.Logger) (_ *embedded.NATS, err error) {
+	var mqtt *embedded.MQTT
+	if c.MQTTListen != config.Off {
+		mqtt = &embedded.MQTT{Listen: c.MQTTListen, Telemetry: c.StreamOptions(log).Name(stream.Telemetry), Tokens: s.Store}
+		if c.TLS.Cert != "" || !config.IsLoopback(c.MQTTListen) {
+			if mqtt.TLS, err = embedded.TLS(c.TLS.Cert, c.TLS.Key, c.DataDir); err != nil {
+				return nil, err
+			}
+		}
 	}
-	return s.listener.Addr().String()
+	return embedded.StartNATS(c.DataDir, c.NATSListen, mqtt, log)
 }
 
 // Run works until ctx ends, and returns when the steps in hand are committed.
@@ -152,18 +170,12 @@ func (s *Service) Run(ctx context.Context) {
 	running.Go(func() { p.Run(ctx) })
 	running.Go(func() { trainer.Run(ctx) })
 	running.Go(func() { s.watch(ctx) })
-	if s.listener != nil {
-		running.Go(func() { s.serve(ctx) })
-	}
+	running.Go(func() { (&operate.Chores{Operator: s.Operator, Partitions: p.Partitions, Log: p.Log}).Run(ctx) })
+	running.Go(func() { s.dispatcher.Run(ctx) })
+	running.Go(func() { s.Operators.serve(ctx, p.Log) })
+	running.Go(func() { s.Devices.serve(ctx, p.Log) })
 	running.Wait()
 }
 
 // Close lets go of the connections, and stops the embedded servers.
-func (s *Service) Close() error {
-	if s.listener != nil {
-		if err := s.listener.Close(); !errors.Is(err, net.ErrClosed) && err != nil {
-			return errors.Join(err, s.client.Close())
-		}
-	}
-	return s.client.Close()
-}
+func (s *Service) Close() error { return s.client.Close() }

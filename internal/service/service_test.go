@@ -43,7 +43,9 @@ func start(t *testing.T, settings map[string]string) running {
 	for key, value := range settings {
 		given[key] = value
 	}
-	c, err := config.Load("", func(string) string { return "" }, given)
+	c, err := config.Load("", func(name string) string {
+		return map[bool]string{true: tokenOf(name)}[name == strings.ToLower(name)]
+	}, given)
 	testenv.Must(t, err)
 	s, err := service.Open(t.Context(), c, slog.New(slog.NewTextHandler(t.Output(), nil)))
 	testenv.Must(t, err)
@@ -156,7 +158,7 @@ func TestAUserOnTwoKafkaPartitionsIsReportedAndNothingIsLost(t *testing.T) {
 }
 
 func (r running) devices(users ...string) []fleet.Device {
-	devices, err := fleet.Devices(r.t.Context(), r.Store, r.Pipeline.Rules.Enrol, users)
+	devices, err := r.Operator.Fleet.Devices(r.t.Context(), users...)
 	testenv.Must(r.t, err)
 	return devices
 }

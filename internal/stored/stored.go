@@ -27,15 +27,22 @@ const (
 	Models      = "models"     // user.device.version: the bytes of a score.Profile
 	Samples     = "samples"    // user.device.scheme.slot: one cycle's features
 	Jobs        = "jobs"       // user.device: enrol.Job
-	Checkpoints = "checkpoint" // "position": pipeline.Checkpoint; "outbox": the messages to publish
+	Roster      = "roster"     // user.device: device.Listing
+	History     = "history"    // user.device.slot: some of device.Point
+	Checkpoints = "checkpoint" // "position": pipeline.Checkpoint; "outbox": the messages to publish; "erased": recent erasures
 )
 
 // The shared tables.
 const (
-	Settings    = "settings"    // "partitions": how many there are
+	Settings    = "settings"    // "partitions": how many there are; "breaker": deliver.Breaker's state; "caep-key": an RSA key
 	Cohort      = "cohort"      // scheme.kind: who is in the pool; scheme.user.device: a member's features
 	Staged      = "staged"      // user.device: an operator's model that is not yet in force
 	Unannounced = "unannounced" // user.device: the id of a staged model that is not yet in the log
+	Erasures    = "erasures"    // user: an erasure that is under way
+	Positions   = "positions"   // destination: where it has come to in the privilege topic
+	Withheld    = "withheld"    // destination.user.device: a lock that the breaker holds back
+	Streams     = "streams"     // id: a Shared Signals stream; "sets<id>" is the table of its events to be polled
+	Tokens      = "tokens"      // id: a device's token
 )
 
 const version = 1
@@ -51,7 +58,7 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // Encode returns the stored form of v, which must be plain data.
 func Encode(v any) []byte {
-	body, err := cbor.Marshal(v)
+	body, err := encoder.Marshal(v)
 	if err != nil {
 		panic(err) // only a type that CBOR cannot hold: a bug, whatever the input
 	}
@@ -59,7 +66,11 @@ func Encode(v any) []byte {
 	return binary.BigEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
 }
 
-var decoder, _ = cbor.DecOptions{MaxArrayElements: 1 << 24, UTF8: cbor.UTF8DecodeInvalid}.DecMode()
+var (
+	// Sorted, so that equal values have equal bytes.
+	encoder, _ = cbor.EncOptions{Sort: cbor.SortBytewiseLexical, Time: cbor.TimeRFC3339Nano}.EncMode()
+	decoder, _ = cbor.DecOptions{MaxArrayElements: 1 << 24, UTF8: cbor.UTF8DecodeInvalid}.DecMode()
+)
 
 // Decode reads what Encode wrote. The checksum comes first, so that damage to
 // the version is not taken for a newer release.
@@ -100,6 +111,28 @@ func Set(ctx context.Context, in state.Catalog, table, key string, value []byte)
 			return err
 		}
 	}
+}
+
+// Each decodes every entry of a table.
+func Each[T any](ctx context.Context, from state.Reader, partition int, table string, visit func(key string, v T) error) error {
+	return from.Scan(ctx, partition, table, func(key string, value []byte) error {
+		var v T
+		if err := Decode(value, &v); err != nil {
+			return fmt.Errorf("table %s, key %s: %w", table, key, err)
+		}
+		return visit(key, v)
+	})
+}
+
+// DeleteUser deletes the entries of a shared table whose key has the user as its
+// part with this index.
+func DeleteUser(ctx context.Context, in state.Catalog, table string, part int, user string) error {
+	return in.Scan(ctx, state.Shared, table, func(key string, _ []byte) error {
+		if parts := strings.Split(key, "."); part < len(parts) && parts[part] == event.Escape(user) {
+			return Set(ctx, in, table, key, nil)
+		}
+		return nil
+	})
 }
 
 // Key joins escaped parts with dots.

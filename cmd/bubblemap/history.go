@@ -1,0 +1,49 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bubblemap/bubblemap/internal/service"
+)
+
+func newHistoryCommand() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use: "history USER DEVICE", Short: "Show a device's recent scores and passcodes",
+		Args: exactly(2), ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: withClient(func(cmd *cobra.Command, args []string, c *service.Client) error {
+			view, err := c.Fleet(cmd.Context())
+			if err != nil {
+				return err
+			}
+			d, err := view.Detail(cmd.Context(), args[0], args[1])
+			if err != nil {
+				return err
+			} else if asJSON {
+				return json.NewEncoder(cmd.OutOrStdout()).Encode(d)
+			}
+			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+			fmt.Fprintln(table, "TIME\tINPUT\tLEVEL\tALPHA\tBETA\tSCHEMES")
+			for _, p := range d.History {
+				input, parts := p.Kind, ""
+				if p.Score != nil {
+					input = fmt.Sprintf("score %.2f", *p.Score)
+				}
+				for _, scheme := range slices.Sorted(maps.Keys(p.Schemes)) {
+					parts += fmt.Sprintf("%s %.2f  ", printable(scheme), p.Schemes[scheme])
+				}
+				fmt.Fprintf(table, "%s\t%s\t%d\t%.2f\t%.2f\t%s\n", p.Time.Format(time.RFC3339), input, p.Level, p.Alpha, p.Beta, parts)
+			}
+			return table.Flush()
+		}),
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the device with its models and history as JSON")
+	return cmd
+}

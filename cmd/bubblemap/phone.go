@@ -1,0 +1,91 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"math/big"
+	"os"
+	"strings"
+
+	"github.com/skip2/go-qrcode"
+	"github.com/spf13/cobra"
+
+	"github.com/bubblemap/bubblemap/internal/config"
+	"github.com/bubblemap/bubblemap/internal/operate"
+	"github.com/bubblemap/bubblemap/internal/service"
+	"github.com/bubblemap/bubblemap/internal/token"
+)
+
+// trialCycles is five minutes of use. It gives a weaker model than the default.
+const trialCycles = 20
+
+func newPhoneCommand() *cobra.Command {
+	const everywhere = ":8443"
+	var address string
+	cmd := &cobra.Command{
+		Use:   "phone",
+		Short: "Try it on yourself, with a phone's browser",
+		Long: `Start a service for a trial, and print a QR code for a phone on the same network.
+The page there learns you in about five minutes of scrolling. Then hand the phone
+to a friend, and watch it lock.
+
+The phone's port is open to the network, over HTTPS, and takes only the token in
+the code. Everything is deleted at Ctrl-C.`,
+		Args: cobra.NoArgs,
+		RunE: withClient(func(cmd *cobra.Command, _ []string, c *service.Client) error {
+			if err := isolate(cmd, c.Config); err != nil {
+				return err
+			}
+			defer os.RemoveAll(c.Config.DataDir)
+			if c.Config.Ingest == config.Off {
+				c.Config.Ingest = everywhere
+			}
+			if n := &c.Config.Enrol.Cycles; *n == config.Defaults().Enrol.Cycles {
+				n.Multisensor, n.SilentSense, n.Touchalytics = trialCycles, trialCycles, trialCycles
+			}
+			return alongside(cmd, c.Config, func(ctx context.Context, s *service.Service) error {
+				if err := invite(cmd, s.Operator.As("trial"), token.Grant{User: "you", Device: "phone"}, cmp.Or(address, s.Devices.URL)); err != nil {
+					return err
+				}
+				fmt.Fprintf(cmd.OutOrStdout(), "Watch the scores at %s/#user=you&device=phone\n", s.Operators.URL)
+				<-ctx.Done()
+				return nil
+			})
+		}),
+	}
+	addListenFlags(cmd, &config.Config{NATSListen: anyPort, HTTP: anyPort, Ingest: everywhere})
+	cmd.Flags().StringVar(&address, "url", "", "the `URL` at which the phone reaches this machine, if the one printed is wrong")
+	return cmd
+}
+
+// invite issues a token for the phone page, and prints how to get there.
+func invite(cmd *cobra.Command, o operate.Operator, grant token.Grant, address string) error {
+	if address == "" {
+		return errors.New("give --url, the address at which the phone reaches the service")
+	}
+	n, err := rand.Int(rand.Reader, big.NewInt(1e6))
+	if err != nil {
+		return err
+	}
+	passcode := fmt.Sprintf("%06d", n)
+	text, _, err := o.IssueToken(cmd.Context(), grant, passcode)
+	if err != nil {
+		return err
+	}
+	link := strings.TrimSuffix(address, "/") + "/phone/#" + text
+	code, err := qrcode.New(link, qrcode.Low)
+	if err != nil {
+		return err
+	}
+	out, picture := cmd.OutOrStdout(), code.ToSmallString(false)
+	if isTerminal(out) { // white on black, whatever the terminal's own colours
+		picture = "\x1b[97;40m" + strings.ReplaceAll(picture, "\n", "\x1b[0m\n\x1b[97;40m") + "\x1b[0m"
+	}
+	_, err = fmt.Fprintf(out, "%s\nOpen %s\nThe passcode is %s\n"+
+		"Browsers give motion only over HTTPS. Unless tls.cert is set, the phone will warn of the certificate: go on past that.\n",
+		picture, link, passcode)
+	return err
+}

@@ -1,0 +1,288 @@
+openapi: 3.1.0
+info:
+  title: BubbleMap
+  version: "1"
+  description: |
+    The operators' API, and the routes for devices. An id in a path is percent-encoded.
+    `x-role` is the role that an API token needs; an admin may do everything. With no tokens
+    configured the service listens on loopback only, and needs none.
+    The Shared Signals routes are described by that standard and by /.well-known/ssf-configuration.
+  license: {name: Apache-2.0, identifier: Apache-2.0}
+security: [{api: []}]
+paths:
+  /v1/fleet:
+    get:
+      operationId: getFleet
+      summary: Count the fleet by level
+      x-role: read
+      responses:
+        "200": {description: The counts, content: {application/json: {schema: {$ref: "#/components/schemas/Fleet"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/devices:
+    get:
+      operationId: findDevices
+      summary: List and search devices, in order of user and device
+      x-role: read
+      parameters:
+        - {name: search, in: query, description: "A part of either id, in any case", schema: {type: string}}
+        - {name: level, in: query, schema: {type: integer, minimum: 1}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+        - {name: after, in: query, description: The next of the page before, schema: {type: string}}
+      responses:
+        "200": {description: A page, content: {application/json: {schema: {$ref: "#/components/schemas/Page"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/device:
+    get:
+      operationId: getDeviceByQuery
+      summary: One device, for ids such as ".." that a client would fold out of a path
+      x-role: read
+      parameters:
+        - {name: user, in: query, required: true, schema: {type: string}}
+        - {name: device, in: query, required: true, schema: {type: string}}
+      responses: &detail
+        "200": {description: The device, content: {application/json: {schema: {$ref: "#/components/schemas/Detail"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users/{user}/devices/{device}:
+    parameters: &device [{$ref: "#/components/parameters/User"}, {$ref: "#/components/parameters/Device"}]
+    get: {operationId: getDevice, summary: "One device, with its models and recent history", x-role: read, responses: *detail}
+  /v1/users/{user}/devices/{device}/reset:
+    parameters: *device
+    post:
+      operationId: resetDevice
+      summary: Unlock the device, and restore its initial bubbles
+      x-role: admin
+      responses: &accepted
+        "202": {description: It is audited and will take effect}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users/{user}/devices/{device}/approve:
+    parameters: *device
+    post: {operationId: approveDevice, summary: Let a new device begin to enrol, x-role: admin, responses: *accepted}
+  /v1/users/{user}/devices/{device}/retrain:
+    parameters: *device
+    post: {operationId: retrainDevice, summary: Train the model again from its stored sample, x-role: admin, responses: *accepted}
+  /v1/users/{user}/devices/{device}/rollback:
+    parameters: *device
+    post: {operationId: rollBackDevice, summary: Put the previous model back in force, x-role: admin, responses: *accepted}
+  /v1/users/{user}/devices/{device}/pause:
+    parameters: *device
+    post:
+      operationId: pauseDevice
+      summary: Ignore the device's scores for a while
+      x-role: admin
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [seconds]
+              properties: {seconds: {type: integer, minimum: 0, maximum: 604800, description: 0 ends a pause}}
+      responses: *accepted
+  /v1/users/{user}/devices/{device}/tokens:
+    parameters: *device
+    post:
+      operationId: issueToken
+      summary: Issue a token with which the device uploads
+      x-role: admin
+      requestBody:
+        content:
+          application/json:
+            schema: {type: object, properties: {credentials: {type: boolean, description: Let it report passcodes and PINs}}}
+      responses:
+        "201": {description: "The token, which is shown only once", content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/tokens/{id}:
+    delete:
+      operationId: revokeToken
+      summary: Revoke a device's token
+      x-role: admin
+      parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+      responses:
+        "204": {description: It stops working within two seconds}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users/{user}/export:
+    parameters: [{$ref: "#/components/parameters/User"}]
+    get:
+      operationId: exportUser
+      summary: All that is stored of the user
+      x-role: admin
+      responses:
+        "200": {description: The data, content: {application/json: {schema: {$ref: "#/components/schemas/Export"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users/{user}:
+    parameters: [{$ref: "#/components/parameters/User"}]
+    delete: {operationId: eraseUser, summary: "Erase the user, and retrain the models that hold their rows", x-role: admin, responses: *accepted}
+  /v1/breaker/release:
+    post: {operationId: releaseBreaker, summary: Close the breaker and deliver the locks held back, x-role: admin, responses: *accepted}
+  /v1/breaker/discard:
+    post: {operationId: discardBreaker, summary: Close the breaker and drop the locks held back, x-role: admin, responses: *accepted}
+
+  /v1/telemetry:
+    post:
+      operationId: upload
+      summary: Upload one batch, gzipped if Content-Encoding says so
+      security: &phone [{device: []}]
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {type: object, description: See event/schema/telemetry.json}}
+          application/x-protobuf: {schema: {description: See event/schema/telemetry.proto}}
+      responses:
+        "202": {description: The broker has it, content: {application/json: {schema: {$ref: "#/components/schemas/Receipt"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sensor-logger:
+    post:
+      operationId: uploadSensorLogger
+      summary: Take a push from the Sensor Logger app
+      security: *phone
+      parameters: [{name: platform, in: query, schema: {enum: [android, ios, standard]}}]
+      responses: &taken
+        "200": {description: The broker has it}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/owntracks:
+    post: {operationId: uploadOwnTracks, summary: Take a message from the OwnTracks app, security: *phone, responses: *taken}
+  /v1/phone/status:
+    get:
+      operationId: getOwnStatus
+      summary: "The calling device's level, enrolment and sampling advice, and the server's time"
+      security: *phone
+      responses:
+        "200": {description: The status, content: {application/json: {schema: {type: object}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/phone/passcode:
+    post:
+      operationId: enterPasscode
+      summary: Check the phone page's passcode, and report the outcome as an event
+      security: *phone
+      requestBody: {required: true, content: {application/json: {schema: {type: object, properties: {passcode: {type: string}}}}}}
+      responses:
+        "200": {description: The outcome, content: {application/json: {schema: {type: object, properties: {ok: {type: boolean}}}}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /healthz:
+    get: {operationId: health, summary: The process is up, security: [], responses: {"200": {description: ok}}}
+  /readyz:
+    get:
+      operationId: readiness
+      summary: The worker can do its job
+      security: []
+      responses: {"200": {description: ready}, "503": {description: "A server is down, or a partition is stalled"}}
+  /metrics:
+    get: {operationId: metrics, summary: Prometheus metrics, x-role: read, responses: {"200": {description: The metrics}}}
+
+components:
+  securitySchemes:
+    api: {type: http, scheme: bearer, description: A token from the setting api.tokens}
+    device: {type: http, scheme: bearer, description: "From `bubblemap token issue`. It may also be a Basic password, or ?token="}
+  parameters:
+    User: {name: user, in: path, required: true, schema: {type: string}}
+    Device: {name: device, in: path, required: true, schema: {type: string}}
+  responses:
+    Error:
+      description: "400, 401, 403, 404, 413, or 429 or 503 with Retry-After"
+      content: {application/json: {schema: {type: object, required: [error], properties: {error: {type: string}}}}}
+  schemas:
+    Time: {type: string, format: date-time}
+    Level: {type: object, required: [level, name], properties: {level: {type: integer}, name: {type: string}}}
+    Fleet:
+      type: object
+      required: [devices, learning, silent, levels, breaker]
+      properties:
+        devices: {type: integer}
+        learning: {type: integer}
+        silent: {type: integer}
+        levels: {type: array, items: {$ref: "#/components/schemas/Level", properties: {devices: {type: integer}}}}
+        breaker: {type: object, properties: {open: {type: boolean}, changed: {$ref: "#/components/schemas/Time"}}}
+    Page:
+      type: object
+      required: [devices]
+      properties:
+        devices: {type: array, items: {$ref: "#/components/schemas/Device"}}
+        next: {type: string, description: Absent on the last page}
+    Device:
+      type: object
+      required: [user, device, level, locked, enforce, sequence, enrolment]
+      properties:
+        user: {type: string}
+        device: {type: string}
+        level: {$ref: "#/components/schemas/Level"}
+        locked: {type: boolean}
+        exploded: {type: boolean, description: A passcode will not open it}
+        enforce: {type: boolean, description: False in shadow mode}
+        sequence: {type: integer, description: Of its latest privilege event}
+        score: {type: number}
+        alpha: {type: number}
+        beta: {type: number}
+        joined: {$ref: "#/components/schemas/Time"}
+        seen: {$ref: "#/components/schemas/Time", description: On the device's clock}
+        silent: {type: boolean}
+        paused_until: {$ref: "#/components/schemas/Time"}
+        sampling: {enum: [full, thin]}
+        enrolment: {type: string, description: "unconfirmed, learning, staged or enrolled"}
+        training: {type: boolean}
+        model: {type: string}
+        schemes:
+          type: object
+          additionalProperties:
+            type: object
+            properties: {used: {type: boolean}, cycles: {type: integer}, wanted: {type: integer}, refused: {type: string}}
+        error: {type: string, description: Why the user's state cannot be read}
+    Detail:
+      $ref: "#/components/schemas/Device"
+      required: [models, history]
+      properties:
+        models:
+          type: array
+          description: Oldest first. The last is in force
+          items:
+            type: object
+            properties:
+              version: {type: integer}
+              id: {type: string}
+              since: {$ref: "#/components/schemas/Time"}
+              schemes: {type: array, items: {type: string}}
+        history:
+          type: array
+          items:
+            type: object
+            required: [time, kind, level, alpha, beta]
+            properties:
+              time: {$ref: "#/components/schemas/Time"}
+              kind: {enum: [score, passcode, wrong_passcode, pin, wrong_pin, reset]}
+              level: {type: integer}
+              score: {type: number}
+              schemes: {type: object, additionalProperties: {type: number}}
+              alpha: {type: number}
+              beta: {type: number}
+    Export:
+      type: object
+      required: [user, devices]
+      properties:
+        user: {type: string}
+        devices:
+          type: array
+          items:
+            $ref: "#/components/schemas/Detail"
+            properties:
+              device_kind: {type: string}
+              features:
+                type: array
+                items:
+                  type: object
+                  properties:
+                    scheme: {type: string}
+                    time: {$ref: "#/components/schemas/Time"}
+                    rows: {type: array, items: {type: array, items: {type: number}}}
+    Token:
+      type: object
+      required: [id, token]
+      properties:
+        id: {type: string}
+        token: {type: string}
+        user: {type: string}
+        device: {type: string}
+        credentials: {type: boolean}
+        created: {$ref: "#/components/schemas/Time"}
+    Receipt:
+      type: object
+      properties: {warnings: {type: array, items: {type: string}, description: What was left out}}

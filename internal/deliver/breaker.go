@@ -1,0 +1,158 @@
+package deliver
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"strings"
+	"time"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/device"
+	"github.com/bubblemap/bubblemap/internal/stored"
+	"github.com/bubblemap/bubblemap/state"
+	"github.com/bubblemap/bubblemap/stream"
+)
+
+// Breaker opens when so much of the fleet locks at once that a fault is likelier
+// than theft. Locks then stay in the topic, and reach no destination until an
+// operator closes it.
+type Breaker struct {
+	// It opens when more than Share of the fleet, and at least Least devices,
+	// lock within Window. A Share of 0 turns it off.
+	Share  float64
+	Least  int
+	Window time.Duration
+	// Fleet returns the number of devices.
+	Fleet func(context.Context) (int, error)
+}
+
+// Watch is a route that delivers nowhere, so that the breaker alerts even where
+// there is no other.
+var Watch = Route{Name: "breaker", Send: func(context.Context, Parcel) error { return nil }}
+
+// BreakerState is stored, and shared by all destinations.
+type BreakerState struct {
+	Open bool `json:"open"`
+	// Changed is when it last opened or closed. Earlier locks no longer count.
+	Changed time.Time `json:"changed,omitzero"`
+	// Discard means that the locks that were held back are to be dropped.
+	Discard bool `json:"-" cbor:"Discard"`
+}
+
+const breakerKey = "breaker"
+
+// ReadBreaker returns the breaker's state.
+func ReadBreaker(ctx context.Context, store state.Reader) (b BreakerState, err error) {
+	_, err = stored.Get(ctx, store, state.Shared, stored.Settings, breakerKey, &b)
+	return b, err
+}
+
+// CloseBreaker lets locks through again.
+func CloseBreaker(ctx context.Context, store state.Catalog, out stream.Sink, discard bool) error {
+	b := BreakerState{Changed: time.Now().UTC(), Discard: discard}
+	if err := stored.Set(ctx, store, stored.Settings, breakerKey, stored.Encode(b)); err != nil {
+		return err
+	}
+	return announce(ctx, out, b, event.Notice{Reason: "closed", Detail: "An operator has closed the breaker."})
+}
+
+func announce(ctx context.Context, to stream.Sink, b BreakerState, n event.Notice) error {
+	var out device.Output
+	device.Emit(&out, stream.Message{Topic: stream.Device}, event.FleetBreaker, "/fleet", b.Changed.UnixMilli(), 0, n)
+	return to.Publish(ctx, out.Messages)
+}
+
+// gate is the breaker at one destination. Each counts the locks that it reads,
+// so none can run ahead of the verdict.
+type gate struct {
+	*Dispatcher
+	route    string
+	locks    map[string]int64  // by source: the log's time at its latest lock
+	withheld map[string][]byte // by key: the stored event
+}
+
+func newGate(ctx context.Context, d *Dispatcher, route string) (*gate, error) {
+	g := &gate{d, route, map[string]int64{}, map[string][]byte{}}
+	return g, d.Store.Scan(ctx, state.Shared, stored.Withheld, func(key string, value []byte) error {
+		if strings.HasPrefix(key, event.Escape(route)+".") {
+			g.withheld[key] = value
+		}
+		return nil
+	})
+}
+
+// admit reports whether an event may go out now.
+func (g *gate) admit(ctx context.Context, p Parcel, logTime int64) (bool, error) {
+	change := p.Event.Data
+	key := stored.Key(g.route, change.User, change.Device)
+	if g.withheld[key] != nil { // overtaken, as by the owner's passcode
+		if err := stored.Set(ctx, g.Store, stored.Withheld, key, nil); err != nil {
+			return false, err
+		}
+		delete(g.withheld, key)
+	}
+	if g.Breaker.Share == 0 || change.To.Level < g.Levels || !change.Enforce {
+		return true, nil
+	}
+	open, err := g.count(ctx, p.Event.Source, logTime)
+	if !open || err != nil {
+		return true, err
+	}
+	g.withheld[key] = stored.Encode(p.Raw)
+	g.Metrics.attempts.WithLabelValues(g.route, "withheld").Inc()
+	return false, stored.Set(ctx, g.Store, stored.Withheld, key, g.withheld[key])
+}
+
+// count takes note of a lock, and reports whether the breaker is open.
+func (g *gate) count(ctx context.Context, source string, logTime int64) (bool, error) {
+	raw, err := g.Store.Get(ctx, state.Shared, stored.Settings, breakerKey)
+	var b BreakerState
+	if err == nil && raw[0] != nil {
+		err = stored.Decode(raw[0], &b)
+	}
+	if err != nil || b.Open {
+		return b.Open, err
+	}
+	g.locks[source] = logTime
+	from := max(logTime-g.Breaker.Window.Milliseconds(), b.Changed.UnixMilli())
+	if maps.DeleteFunc(g.locks, func(_ string, at int64) bool { return at < from }); len(g.locks) < g.Breaker.Least {
+		return false, nil
+	}
+	devices, err := g.Breaker.Fleet(ctx)
+	if err != nil || float64(len(g.locks)) <= g.Breaker.Share*float64(devices) {
+		return false, err
+	}
+	b = BreakerState{Open: true, Changed: time.Now().UTC()}
+	if first, err := g.Store.Swap(ctx, stored.Settings, breakerKey, raw[0], stored.Encode(b)); !first || err != nil {
+		return true, err
+	}
+	detail := fmt.Sprintf("%d of %d devices locked within %v. Locks are held back from webhooks and CAEP until `bubblemap breaker release` or `discard`.",
+		len(g.locks), devices, g.Breaker.Window)
+	g.Log.Error("the breaker has opened: " + detail)
+	return true, announce(ctx, g.Broker, b, event.Notice{Reason: "opened", Detail: detail})
+}
+
+// release returns the locks to send, if the breaker has been closed. Each stays
+// in the store until it is done.
+func (g *gate) release(ctx context.Context) (errands []errand, err error) {
+	if len(g.withheld) == 0 {
+		return nil, nil
+	}
+	b, err := ReadBreaker(ctx, g.Store)
+	if err != nil || b.Open && g.Breaker.Share > 0 {
+		return nil, err
+	}
+	for key, value := range g.withheld {
+		// If that fails, the lock is only sent once more.
+		e := errand{done: func(ctx context.Context) { _, _ = g.Store.Swap(ctx, stored.Withheld, key, value, nil) }}
+		if b.Discard || stored.Decode(value, &e.Raw) != nil || json.Unmarshal(e.Raw, &e.Event) != nil {
+			e.done(ctx)
+		} else {
+			errands = append(errands, e)
+		}
+	}
+	clear(g.withheld)
+	return errands, nil
+}

@@ -1,0 +1,107 @@
+package web
+
+import (
+	"crypto/sha256"
+	"errors"
+	"log/slog"
+	"maps"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+)
+
+// Key is an API token's name and role.
+type Key struct {
+	Name string
+	Role Role
+}
+
+// Guard decides who may call what.
+type Guard struct {
+	// Keys is by the SHA-256 of each token. If there are none, every caller is an
+	// admin, which is safe only on loopback.
+	Keys map[[sha256.Size]byte]Key
+	// Loopback turns on the check of the Host header, which keeps a web page from
+	// reaching the listener under a name of its own. Hosts are allowed besides
+	// localhost.
+	Loopback bool
+	Hosts    []string
+	Log      *slog.Logger
+}
+
+// Handler serves the routes.
+func (g *Guard) Handler(routes []Route) http.Handler {
+	mux := http.NewServeMux()
+	for _, route := range routes {
+		mux.HandleFunc(route.Pattern, func(w http.ResponseWriter, r *http.Request) {
+			maps.Copy(w.Header(), http.Header{
+				"Content-Security-Policy": {"default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"},
+				"X-Content-Type-Options":  {"nosniff"}, "Referrer-Policy": {"no-referrer"}, "Cache-Control": {"no-store"},
+			})
+			status, body, err := g.call(route, r)
+			if err != nil {
+				failure, ok := errors.AsType[*StatusError](err)
+				if !ok {
+					// The cause may name servers, so it is for the log alone.
+					g.Log.Warn("a request failed", "route", route.Pattern, "error", err)
+					failure = &StatusError{http.StatusServiceUnavailable, "the broker or the store is unavailable: try again", http.Header{"Retry-After": {"1"}}}
+				}
+				maps.Copy(w.Header(), failure.Header)
+				status, body = failure.Status, map[string]string{"error": failure.Text}
+			}
+			write(w, r, status, body)
+		})
+	}
+	return mux
+}
+
+func (g *Guard) call(route Route, r *http.Request) (int, any, error) {
+	if route.Role == Anyone {
+		return route.Handle(r, "")
+	}
+	if g.Loopback && !g.knows(r.Host) {
+		return 0, nil, Errorf(http.StatusForbidden, "the Host header is not this machine's: use localhost, or add the name to api.hosts")
+	}
+	if foreign(r) {
+		return 0, nil, Errorf(http.StatusForbidden, "a page from another origin may not use this API")
+	}
+	key, ok := g.Keys[sha256.Sum256([]byte(Bearer(r)))]
+	switch {
+	case len(g.Keys) == 0 && g.Loopback:
+		key = Key{"local", Admin}
+	case !ok:
+		return 0, nil, Unauthorized("send an API token as Authorization: Bearer")
+	case key.Role != route.Role && key.Role != Admin:
+		return 0, nil, Errorf(http.StatusForbidden, "this needs the role %s, and the token has %s", route.Role, key.Role)
+	}
+	return route.Handle(r, key.Name)
+}
+
+// Bearer returns the request's bearer token, or "".
+func Bearer(r *http.Request) string {
+	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		return strings.TrimSpace(token)
+	}
+	return ""
+}
+
+// Unauthorized returns a 401.
+func Unauthorized(text string) error {
+	return &StatusError{http.StatusUnauthorized, text, http.Header{"Www-Authenticate": {"Bearer"}}}
+}
+
+func (g *Guard) knows(host string) bool {
+	name := strings.ToLower((&url.URL{Host: host}).Hostname())
+	return name == "localhost" || net.ParseIP(name).IsLoopback() || slices.Contains(g.Hosts, name)
+}
+
+// foreign reports whether a browser sent the request for another origin's page.
+func foreign(r *http.Request) bool {
+	if site := r.Header.Get("Sec-Fetch-Site"); site != "" && site != "same-origin" && site != "none" {
+		return true
+	}
+	origin, err := url.Parse(r.Header.Get("Origin"))
+	return r.Header.Get("Origin") != "" && (err != nil || origin.Host != r.Host)
+}

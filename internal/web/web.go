@@ -1,0 +1,85 @@
+// Package web holds the conventions that all of the service's HTTP routes share:
+// who may call one, and how it answers.
+package web
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+)
+
+// Role is what a caller must be. An admin may do all that the others may.
+type Role string
+
+// The roles.
+const (
+	// Anyone needs no API token. The route is public, or checks a device's token.
+	Anyone   Role = ""
+	Read     Role = "read"
+	Receiver Role = "receiver"
+	Admin    Role = "admin"
+)
+
+// Route is one operation.
+type Route struct {
+	// Pattern is a method and a path, as for [http.ServeMux].
+	Pattern string
+	Role    Role
+	// Handle returns the status, and a body: nil, a value to write as JSON, or an
+	// [http.Handler] that writes it. The caller is an API token's name.
+	Handle func(r *http.Request, caller string) (int, any, error)
+}
+
+// Serve returns a route for a plain handler.
+func Serve(pattern string, role Role, h http.Handler) Route {
+	return Route{pattern, role, func(*http.Request, string) (int, any, error) { return 0, h, nil }}
+}
+
+// StatusError is an error with a status of its own. Any other is a 503: the
+// routes fail only when a server behind them does.
+type StatusError struct {
+	Status int
+	Text   string
+	Header http.Header
+}
+
+func (e *StatusError) Error() string { return e.Text }
+
+// Errorf returns a [*StatusError].
+func Errorf(status int, format string, args ...any) error {
+	return &StatusError{Status: status, Text: fmt.Sprintf(format, args...)}
+}
+
+// StatusOf returns what a route's results are answered with.
+func StatusOf(status int, err error) int {
+	if failure, ok := errors.AsType[*StatusError](err); ok {
+		return failure.Status
+	} else if err != nil {
+		return http.StatusServiceUnavailable
+	}
+	return status
+}
+
+// ReadJSON decodes a small body. An empty one leaves v as it is.
+func ReadJSON(r *http.Request, v any) error {
+	err := json.NewDecoder(io.LimitReader(r.Body, 256<<10)).Decode(v)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return Errorf(http.StatusBadRequest, "the body is not the JSON expected: %.200v", err)
+	}
+	return nil
+}
+
+func write(w http.ResponseWriter, r *http.Request, status int, body any) {
+	switch body := body.(type) {
+	case http.Handler:
+		body.ServeHTTP(w, r)
+	case nil:
+		w.WriteHeader(status)
+	default:
+		w.Header().Set("Content-Type", "application/json")
+		w.WriteHeader(status)
+		_ = json.NewEncoder(w).Encode(body) // the client has gone
+	}
+}

@@ -1,0 +1,180 @@
+package test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/base64"
+	"fmt"
+	"net/http"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	mqtt "github.com/eclipse/paho.mqtt.golang"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/testenv"
+)
+
+func (s *shell) token(args ...string) string {
+	return strings.TrimSpace(s.run(append([]string{"token", "issue"}, args...)...))
+}
+
+func zipped(text string) string {
+	var out bytes.Buffer
+	w := gzip.NewWriter(&out)
+	fmt.Fprint(w, text)
+	w.Close()
+	return out.String()
+}
+
+func TestUploadsOverHTTPGiveTheEventsOfTheirReplay(t *testing.T) {
+	t.Parallel()
+	_, kafka := testenv.StartKafka(t)
+	for name, flags := range map[string][]string{"embedded": nil, "Kafka": {"--stream", kafka}} {
+		t.Run(name, func(t *testing.T) {
+			s := newShell(t, quick, flags...)
+			w := s.start()
+			token, input := s.token(awkward, "phone", "--credentials"), theft(awkward, 0)+script(awkward, 12, "ok")
+			for i, line := range slices.Collect(strings.Lines(input)) {
+				if b, _ := event.Decode([]byte(line)); i%2 == 0 {
+					line = string(b.Proto())
+				}
+				if i%3 == 0 {
+					send(t, "POST", w.http+"/v1/telemetry", token, zipped(line), "Content-Encoding", "gzip").is(t, 202)
+				}
+				for range 1 + 50*(i/12) { // the passcode comes 51 times
+					send(t, "POST", w.http+"/v1/telemetry", token, line).is(t, 202)
+				}
+			}
+			s.awaitEvents(s.run("replay", s.write("in.jsonl", input)))
+		})
+	}
+}
+
+func TestIngestRefusesWithTheCause(t *testing.T) {
+	t.Parallel()
+	way := testenv.StartProxy(t, testenv.StartNATS(t, nil).Addr().String())
+	s := newShell(t, quick, "--stream", "nats://"+way.Address)
+	w := s.start()
+	token, good := s.token("a", "phone"), script("a", 0, 0.1)
+	for cause, c := range map[string]struct {
+		status                int
+		token, body, encoding string
+	}{
+		"missing, unknown or revoked": {401, token[:len(token)-1], good, ""},
+		"another user or device":      {403, token, script("b", 0, 0.1), ""},
+		"may not report passcodes":    {403, token, script("a", 0, "ok"), ""},
+		"not JSON":                    {400, token, "{", ""},
+		"looks like seconds":          {400, token, `{"user":"a","device":"phone","t":1700000000}`, ""},
+		"exceeded max depth":          {400, token, `{"x":` + strings.Repeat("[", 100_000), ""},
+		"cannot be read":              {400, token, good, "gzip"},
+		"as sent or unpacked":         {413, token, zipped(strings.Repeat(" ", 100<<20)), "gzip"},
+		"value is outside":            {202, token, strings.Replace(good, "}]", `},{"type":"score","scheme":"vendor","value":7}]`, 1), ""},
+	} {
+		testenv.Must(t, contains(send(t, "POST", w.http+"/v1/telemetry", c.token, c.body, "Content-Encoding", c.encoding).is(t, c.status).body, cause))
+	}
+
+	way.LoseReplies()
+	send(t, "POST", w.http+"/v1/telemetry", token, good).is(t, 503)
+	way.Up()
+	testenv.Eventually(t, w.ready)
+	s.run("token", "revoke", strings.Split(token, "_")[1])
+	testenv.Eventually(t, func() error { return contains(send(t, "POST", w.http+"/v1/telemetry", token, good).body, "revoked") })
+}
+
+func TestAFloodLeavesOtherDevicesEventsUnchanged(t *testing.T) {
+	t.Parallel()
+	s := newShell(t, strings.NewReplacer("idle: 2s", "idle: 1h", "partitions: 4", "partitions: 1").Replace(quick))
+	w := s.start()
+	flooder, quiet := s.token("flood", "phone"), s.token("a", "phone")
+	column := "[" + strings.Repeat("9,", 20_000) + "9]"
+	flood := func(i int) string {
+		return fmt.Sprintf(`{"user":"flood","device":"phone","t":%d,"accel":{"dt":%s,"x":%[2]s,"y":%[2]s,"z":%[2]s}}`+"\n", epoch+i, column)
+	}
+	var last reply
+	for i := 0; i < 2000 && last.status != 429; i++ {
+		last = send(t, "POST", w.http+"/v1/telemetry", flooder, zipped(strings.Repeat(" ", 500<<10)), "Content-Encoding", "gzip")
+	}
+	if last.is(t, 429); last.header.Get("Retry-After") == "" {
+		t.Error("there is no Retry-After")
+	}
+
+	// On the topic nothing is refused, and the two share a partition.
+	for i, line := range slices.Collect(strings.Lines(theft("a", 0))) {
+		s.run("publish", s.write("flood.jsonl", flood(3*i)+flood(3*i+1)+flood(3*i+2)))
+		send(t, "POST", w.http+"/v1/telemetry", quiet, line).is(t, 202)
+	}
+	s.awaitEvents(s.run("replay", s.write("in.jsonl", theft("a", 0))))
+}
+
+func TestAppsNeedNoCode(t *testing.T) {
+	t.Parallel()
+	s := newShell(t, quick)
+	w := s.start()
+	token := s.token("a", "phone")
+	reading := `{"name":"%s","time":1700000010000000000,"values":{"x":0,"y":0,"z":%v}}`
+	push := `{"messageId":1,"payload":[` + fmt.Sprintf(reading, "accelerometer", -0.5) + "," + fmt.Sprintf(reading, "gravity", -9.75) + `]}`
+	testenv.Must(t, contains(send(t, "POST", w.http+"/v1/sensor-logger?token="+token, "", push).is(t, 400).body, "platform="))
+	send(t, "POST", w.http+"/v1/sensor-logger?platform=ios&token="+token, "", push).is(t, 200)
+	answer := send(t, "POST", w.http+"/v1/owntracks", "", `{"_type":"location","lat":1.5,"lon":2.5,"tst":1700000011}`,
+		"Authorization", "Basic "+base64.StdEncoding.EncodeToString([]byte("anyone:"+token))).is(t, 200)
+	for _, part := range []string{`"accel":{"dt":[0],"x":[0],"y":[0],"z":[10.25]}`, `"lat":1.5,"lon":2.5`} {
+		testenv.Must(t, contains(strings.ReplaceAll(s.run("record", "--user", "a"), "-0]", "0]"), part))
+	}
+	if strings.TrimSpace(answer.body) != "[]" {
+		t.Errorf("OwnTracks was told %s", answer.body)
+	}
+}
+
+func TestTheDevicesListenerHasTLSAndNoAPI(t *testing.T) {
+	t.Parallel()
+	c, address := testenv.NewCertificate(t), testenv.Address(testenv.FreePort(t))
+	s := newShell(t, fmt.Sprintf("tls: {cert: %q, key: %q}", c.CertFile, c.KeyFile))
+	s.start("--ingest", address)
+	pem, _ := os.ReadFile(c.CertFile)
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM(pem)
+	client := &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}}
+	for path, want := range map[string]int{"/phone/": 200, "/v1/phone/status": 401, "/v1/fleet": 404, "/metrics": 404} {
+		response, err := client.Get("https://" + address + path)
+		testenv.Must(t, err)
+		if response.Body.Close(); response.StatusCode != want {
+			t.Errorf("%s gave %s", path, response.Status)
+		}
+	}
+}
+
+func TestTheEmbeddedBrokerTakesMQTT(t *testing.T) {
+	t.Parallel()
+	s, address := newShell(t, "bmap: {policy: paper}"+quick), testenv.Address(testenv.FreePort(t))
+	s.start("--mqtt-listen", address)
+	connect := func(password string) (mqtt.Client, error) {
+		options := mqtt.NewClientOptions().AddBroker("tcp://" + address).SetProtocolVersion(4).SetAutoReconnect(false)
+		if password != "" {
+			options.SetUsername("device").SetPassword(password)
+		}
+		client := mqtt.NewClient(options)
+		t.Cleanup(func() { client.Disconnect(0) })
+		connecting := client.Connect()
+		connecting.Wait()
+		return client, connecting.Error()
+	}
+	for _, password := range []string{"guess", s.token("a.b", "phone")} {
+		if _, err := connect(password); err == nil {
+			t.Errorf("%s was let in", password)
+		}
+	}
+	local, err := connect("")
+	testenv.Must(t, err)
+	device, err := connect(s.token("a.b", "phone", "--credentials"))
+	testenv.Must(t, err)
+	local.Publish("bubblemap/telemetry/c/phone", 1, false, script("c", 0, 0.9)).WaitTimeout(time.Minute)
+	device.Publish("bubblemap/telemetry/c/phone", 0, false, script("c", 1, "ok"))
+	device.Publish("bubblemap/telemetry/a%2Eb/phone", 1, false, script("a.b", 0, 0.9)).WaitTimeout(time.Minute)
+	s.awaitEvents(s.run("replay", s.write("in.jsonl", script("c", 0, 0.9)+script("a.b", 0, 0.9))))
+}
