@@ -1,7 +1,7 @@
 // Package gait recognises an owner by how they walk. It finds the walking in a
-// cycle, and judges it in two ways: by the nearest neighbours of its time-delay
-// embedding among the owner's, after Frank, Mannor and Precup (2010), and by an
-// SVM on its statistics. docs/schemes.md has the details.
+// cycle, and judges it by an SVM on its statistics. Without a cohort, it also goes
+// by the nearest neighbours of its time-delay embedding among the owner's, after
+// Frank, Mannor and Precup (2010). docs/schemes.md has the details.
 package gait
 
 import (
@@ -48,6 +48,9 @@ func (scheme) Learners() []schemes.Learner {
 			if err != nil {
 				return nil, err
 			}
+			if len(cohort) > 0 { // the statistics then do better alone
+				return &model{svm: svm}, nil
+			}
 			return &model{svm, newTemplate(rows)}, nil
 		})
 	}
@@ -69,7 +72,7 @@ func heads(rows []schemes.Row) []schemes.Row {
 
 type model struct {
 	svm      schemes.Model
-	template template
+	template template // empty if there was a cohort
 }
 
 // templateWeight puts the template's distance on the scale of the SVM's margin.
@@ -78,8 +81,8 @@ const templateWeight = 0.25
 
 func (m *model) Margin(rows []schemes.Row) (float64, bool) {
 	margin, ok := m.svm.Margin(heads(rows))
-	if !ok {
-		return 0, false
+	if !ok || len(m.template) == 0 {
+		return margin, ok
 	}
 	var sum, n float64
 	for _, row := range rows {
@@ -109,7 +112,7 @@ func (scheme) Load(data []byte) (schemes.Model, error) {
 		return nil, err
 	}
 	short := func(trace []float32) bool { return len(trace) < dimensions }
-	if len(stored.Template) == 0 || slices.ContainsFunc(stored.Template, short) {
+	if slices.ContainsFunc(stored.Template, short) {
 		return nil, errors.New("the model is damaged: its template is incomplete")
 	}
 	svm, err := statistics().Load(stored.SVM)
