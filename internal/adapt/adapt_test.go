@@ -15,7 +15,7 @@ import (
 // those after which training was due.
 func feed(u *adapt.Update, from, n int64, ranks ...float64) (kept, due []int64) {
 	for i := range n {
-		v := u.Scored(from+i, ranks[int(i)%len(ranks)])
+		v := u.Scored(from+i, ranks[int(i)%len(ranks)], 1)
 		if v.Keep {
 			kept = append(kept, from+i)
 		}
@@ -46,9 +46,9 @@ func TestOnlyTheCyclesJustAfterACorrectCredentialAreKept(t *testing.T) {
 	}
 }
 
-func TestALockOrAWrongCredentialDropsTheCyclesOnProbation(t *testing.T) {
+func TestALostLevelOrAWrongCredentialDropsTheCyclesOnProbation(t *testing.T) {
 	for name, doubt := range map[string]func(*adapt.Update){
-		"lock":  (*adapt.Update).Locked,
+		"level": func(u *adapt.Update) { u.Scored(12, 1, 2) },
 		"copy":  (*adapt.Update).Doubt,
 		"wrong": func(u *adapt.Update) { u.Credential(11, false) },
 	} {
@@ -62,7 +62,7 @@ func TestALockOrAWrongCredentialDropsTheCyclesOnProbation(t *testing.T) {
 	}
 }
 
-// Each passcode is followed by four cycles and a lock. The third and the fourth
+// Each passcode is followed by four cycles and a lost level. The third and the fourth
 // give six cycles between them.
 func TestAnOwnerWhoIsLockedTimeAfterTimeIsLearntAtLast(t *testing.T) {
 	var u adapt.Update
@@ -71,8 +71,8 @@ func TestAnOwnerWhoIsLockedTimeAfterTimeIsLearntAtLast(t *testing.T) {
 		u.Credential(cycle, true)
 		_, now := feed(&u, cycle+1, 4, 1)
 		due = append(due, now...)
-		u.Locked()
-		u.Locked()
+		u.Scored(cycle+5, 1, 2)
+		u.Scored(cycle+5, 1, 3)
 	}
 	if !slices.Equal(due, []int64{17}) || len(u.Kept()) != 6 || u.Relapses != 0 {
 		t.Errorf("due %v, with %+v", due, u)
@@ -108,7 +108,7 @@ func TestTheRingKeepsTheNewestAndTrainingIsHourlyAtMost(t *testing.T) {
 		if cycle%20 == 0 {
 			u.Credential(cycle, true)
 		}
-		if v := u.Scored(cycle, 1); v.Keep {
+		if v := u.Scored(cycle, 1, 1); v.Keep {
 			ring[v.Slot] = cycle
 		} else if v.Retrain {
 			due = append(due, cycle)

@@ -11,11 +11,11 @@ const (
 	// within reach cycles of it.
 	perCredential = 6
 	reach         = 8
-	// They count once this many more have been scored with no lock and no wrong
-	// credential. Someone who snatches an unlocked phone seldom lasts so long.
+	// They count once this many more have been scored with no loss of a level and no
+	// wrong credential. Someone who snatches an unlocked phone seldom lasts so long.
 	probation = 6
 	// An owner who has changed a great deal never lasts so long either. After this
-	// many probations in a row have ended in a lock, the next is waived.
+	// many probations in a row have ended at a lower level, the next is waived.
 	maxRelapses = 2
 
 	maxConfirmed = 96
@@ -36,7 +36,7 @@ type Update struct {
 	// Pending counts those that are kept but have not, and Probation the scores
 	// that they still wait for.
 	Pending, Probation int
-	// Relapses counts the probations in a row that ended in a lock.
+	// Relapses counts the probations in a row that ended at a lower level.
 	Relapses int
 	// Open is how many more cycles the credential of the cycle Unlocked confirms.
 	Open     int
@@ -69,22 +69,22 @@ func (u *Update) Credential(cycle int64, opened bool) {
 	u.Open, u.Unlocked = perCredential-u.Pending, cycle
 }
 
-// Locked takes a cycle that leaves the device locked, in place of [Update.Scored].
-func (u *Update) Locked() {
-	if u.Open = 0; u.Pending > 0 && u.Relapses < maxRelapses {
-		u.Relapses++
-		u.Doubt()
-	}
-}
-
 // Doubt drops the cycles on probation and confirms no more. Call it for a cycle
 // that may be a copy of an earlier one, in place of [Update.Scored].
 func (u *Update) Doubt() {
 	u.Open, u.Pending, u.Probation, u.PendingTally = 0, 0, 0, [4]int{}
 }
 
-// Scored takes a cycle that the device's profile scored, with the score's Rank.
-func (u *Update) Scored(cycle int64, rank float64) Verdict {
+// Scored takes a cycle that the device's profile scored, with the score's Rank
+// and the level that it left the device at.
+func (u *Update) Scored(cycle int64, rank float64, level int) Verdict {
+	if level > 1 {
+		if u.Open = 0; u.Pending > 0 && u.Relapses < maxRelapses {
+			u.Relapses++
+			u.Doubt()
+		}
+		return Verdict{}
+	}
 	// The credential's own cycle began before it, in hands that nobody vouches for.
 	if age := cycle - u.Unlocked; u.Open > 0 && 0 < age && age <= reach {
 		slot := int((u.Confirmed + int64(u.Pending)) % Slots)
