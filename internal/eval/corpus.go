@@ -10,8 +10,10 @@ import (
 	"slices"
 
 	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/adapt"
 	"github.com/bubblemap/bubblemap/internal/corpus"
 	"github.com/bubblemap/bubblemap/internal/recording"
+	"github.com/bubblemap/bubblemap/internal/signal"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/operators/window"
 	"github.com/bubblemap/bubblemap/schemes"
@@ -29,6 +31,9 @@ type person struct {
 type observed struct {
 	score.Evidence
 	located bool // the cycle has a location
+	samples int  // of the motion sensors
+	// thin is the cycle as thin sampling would leave it, or nil if it is the same.
+	thin *observed
 }
 
 // read returns the people of a corpus, in order of id.
@@ -44,7 +49,7 @@ func (r *runner) read(ctx context.Context, dir string) ([]*person, error) {
 	paths := slices.Concat(enrol, test)
 	files := make([]map[string][]observed, len(paths))
 	err = r.each(ctx, "reading", len(paths), func(i int) (err error) {
-		files[i], err = r.observe(ctx, paths[i])
+		files[i], err = r.observe(ctx, paths[i], i >= len(enrol))
 		return err
 	})
 	if err != nil {
@@ -92,7 +97,7 @@ func findPart(dir, part string) ([]string, error) {
 }
 
 // observe returns the cycles of a recording, by user.
-func (r *runner) observe(ctx context.Context, path string) (map[string][]observed, error) {
+func (r *runner) observe(ctx context.Context, path string, test bool) (map[string][]observed, error) {
 	users := map[string][]observed{}
 	files := recording.Files{Paths: []string{path}}
 	if r.Problem != nil {
@@ -104,7 +109,26 @@ func (r *runner) observe(ctx context.Context, path string) (map[string][]observe
 	}
 	err := corpus.Cycles(ctx, files, window.Defaults(), func(d corpus.Device, c *schemes.Cycle) {
 		located := slices.ContainsFunc(c.Events, func(e event.Event) bool { return e.Type == event.Location })
-		users[d.User] = append(users[d.User], observed{score.Observe(r.Schemes, c), located})
+		o := observed{Evidence: score.Observe(r.Schemes, c), located: located}
+		if test {
+			o.samples, o.thin = r.thin(*c)
+		}
+		users[d.User] = append(users[d.User], o)
 	})
 	return users, err
+}
+
+// thin counts a cycle's motion samples, and observes it with those that a device
+// takes when it samples thinly.
+func (r *runner) thin(c schemes.Cycle) (samples int, thin *observed) {
+	kept := 0
+	for _, s := range []*event.Series{&c.Accel, &c.Gravity, &c.Gyro, &c.Mag, &c.Orientation} {
+		samples += len(s.DT)
+		*s = signal.Between(*s, 0, int32(adapt.ThinShare*float64(c.End-c.Start)))
+		kept += len(s.DT)
+	}
+	if kept == samples {
+		return samples, nil
+	}
+	return samples, &observed{Evidence: score.Observe(r.Schemes, &c), samples: kept}
 }

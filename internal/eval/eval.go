@@ -56,19 +56,21 @@ func (r *runner) evaluate(ctx context.Context, people []*person) (*Report, error
 	}
 
 	report := &Report{People: len(people), Schemes: map[string]*Row{}}
+	singles := 0
 	for v, view := range views {
 		row := &Row{name: view.name}
 		for _, a := range attempts {
 			row.add(a[v])
 		}
-		if row.Owners == 0 || view.name == fused && len(report.rows) < 2 {
+		if row.Owners == 0 || len(view.schemes) > 1 && singles < 2 {
 			continue
 		}
-		err := r.each(ctx, "measuring "+view.name, row.Owners, func(i int) error { return row.trials[i].measure() })
-		if err != nil {
+		if err := r.measure(ctx, row); err != nil {
 			return nil, err
 		}
-		row.summarise()
+		if len(view.schemes) == 1 && view.only == nil {
+			singles++
+		}
 		report.rows, report.Schemes[view.name] = append(report.rows, row), row
 	}
 	if len(report.rows) == 0 {
@@ -77,24 +79,58 @@ func (r *runner) evaluate(ctx context.Context, people []*person) (*Report, error
 	return report, nil
 }
 
-// each runs the steps of a stage on all processors.
+// measure fills in a row's figures.
+func (r *runner) measure(ctx context.Context, row *Row) error {
+	stage, steps := "measuring "+row.name, len(policyNames)+2
+	if err := parallel(ctx, row.Owners, func(i int) error { return row.trials[i].measure() }); err != nil {
+		return err
+	}
+	row.summarise()
+	r.report(stage, 1, steps)
+	row.Policies = map[string]*Policy{}
+	for i, name := range policyNames {
+		outcomes, err := sweep(ctx, row.trials, scenarioOf(name))
+		if err != nil {
+			return err
+		}
+		row.Policies[name] = summarisePolicy(outcomes)
+		r.report(stage, i+2, steps)
+	}
+	defer r.report(stage, steps, steps)
+	return row.experiment(ctx)
+}
+
+func (r *runner) report(stage string, done, total int) {
+	if r.Progress != nil {
+		r.Progress(stage, done, total)
+	}
+}
+
+// each runs the steps of a stage in parallel, and reports each.
 func (r *runner) each(ctx context.Context, stage string, steps int, step func(i int) error) error {
+	done := 0
+	return parallel(ctx, steps, func(i int) error {
+		if err := step(i); err != nil {
+			return err
+		}
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		done++
+		r.report(stage, done, steps)
+		return nil
+	})
+}
+
+// parallel runs steps on all processors.
+func parallel(ctx context.Context, steps int, step func(i int) error) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
-	done := 0
 	for i := range steps {
 		group.Go(func() error {
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			if err := step(i); err != nil || r.Progress == nil {
-				return err
-			}
-			r.mu.Lock()
-			defer r.mu.Unlock()
-			done++
-			r.Progress(stage, done, steps)
-			return nil
+			return step(i)
 		})
 	}
 	return group.Wait()

@@ -146,7 +146,7 @@ func TestOutputs(t *testing.T) {
 		t.Errorf("the JSON does not repeat, or gives the error %v", err)
 	}
 	row := figures.Schemes["touchalytics"]
-	if len(figures.Schemes) != 1 || row.Owners != 3 || row.Failed != 1 || len(row.Policies) != 5 || row.Policies["cusum"]["catch_at_1"] == nil {
+	if len(figures.Schemes) != 1 || row.Owners != 3 || row.Failed != 1 || len(row.Policies) != 6 || row.Policies["cusum"]["catch_at_1"] == nil {
 		t.Errorf("the JSON is %s", text)
 	}
 

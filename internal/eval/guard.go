@@ -18,30 +18,23 @@ type guard interface {
 // levels is the default number. A baseline is at the first or the last.
 const levels = 4
 
-var policyNames = []string{"balanced", "paper", "threshold", "ewma", "cusum"}
-
-// newGuards returns a guard for each of policyNames.
-func newGuards(c bmap.Calibration) ([]guard, error) {
-	var guards []guard
-	for _, policy := range []bmap.Policy{bmap.Balanced, bmap.Paper} {
-		config := bmap.Defaults(policy)
-		config.Levels = levels
-		rules, err := bmap.New(config, c)
-		if err != nil {
-			return nil, err
-		}
-		guards = append(guards, &bubbleGuard{rules, rules.Start()})
+// newBaseline returns nil if the policy is not a baseline.
+func newBaseline(policy string) guard {
+	switch policy {
+	case "threshold":
+		return &baseline{step: func(_, s float64) (float64, bool) { return 0, s > 0.5 }}
+	case "ewma":
+		return &baseline{start: 0.2, value: 0.2, step: func(mean, s float64) (float64, bool) {
+			mean += 0.3 * (s - mean)
+			return mean, mean > 0.7
+		}}
+	case "cusum":
+		return &baseline{step: func(sum, s float64) (float64, bool) {
+			sum = max(sum+min(max(math.Log(s/(1-s)), -3), 3), 0)
+			return sum, sum >= 8
+		}}
 	}
-	threshold := func(_, s float64) (float64, bool) { return 0, s > 0.5 }
-	ewma := func(mean, s float64) (float64, bool) {
-		mean += 0.3 * (s - mean)
-		return mean, mean > 0.7
-	}
-	cusum := func(sum, s float64) (float64, bool) {
-		sum = max(sum+min(max(math.Log(s/(1-s)), -3), 3), 0)
-		return sum, sum >= 8
-	}
-	return append(guards, &baseline{step: threshold}, &baseline{step: ewma, start: 0.2, value: 0.2}, &baseline{step: cusum}), nil
+	return nil
 }
 
 type bubbleGuard struct {

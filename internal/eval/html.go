@@ -74,7 +74,6 @@ func (r *Row) histogram() *chart {
 }
 
 func (r *Row) tradeOffChart() *chart {
-	const maxFalseLocks = 4
 	c := newChart("False locks against catch rate", "false locks per 100 cycles", "takeovers caught in 8 cycles", point{maxFalseLocks, 1})
 	if r.Policies[policyNames[0]].Takeovers == 0 {
 		c.Title += ": no attacker has 8 cycles"
@@ -97,13 +96,13 @@ func (r *Row) timeline() *chart {
 	attacker := t.attackers[slices.Index(t.passed, slices.Sorted(slices.Values(t.passed))[len(t.passed)/2])]
 	own := t.owner.cycles[:min(each, len(t.owner.cycles))]
 
-	g := t.guards[0].clone()
+	g := t.newPhone(shipped).guard
 	var scores []point
 	var privilege []float64
 	for i, cycle := range slices.Concat(own, attacker.cycles[:min(each, len(attacker.cycles))]) {
-		level := g.observe(cycle.number(), cycle.score)
+		level := g.observe(int64(i), cycle.score)
 		if level == levels && i < len(own) {
-			g.unlock(cycle.number())
+			g.unlock(int64(i))
 		}
 		scores = append(scores, point{float64(i) + 0.5, cycle.score})
 		privilege = append(privilege, float64(levels-level)/(levels-1))

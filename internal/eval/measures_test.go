@@ -11,7 +11,7 @@ import (
 func streamOf(person string, scores ...[]float64) stream {
 	s := stream{person: person}
 	for i, score := range slices.Concat(scores...) {
-		s.cycles = append(s.cycles, scored{int64(i) * 15_000, score})
+		s.cycles = append(s.cycles, scored{int64(i) * 15_000, score, &observed{}})
 	}
 	return s
 }
@@ -25,13 +25,13 @@ func measured(t *testing.T, owner stream, attackers ...stream) *Row {
 	if err != nil {
 		t.Fatal(err)
 	}
-	trial := &trial{owner: owner, attackers: attackers, calibration: calibration}
-	if err := trial.measure(); err != nil {
+	// Every score ranks lowest, so nothing is retrained.
+	enrolled := &model{rank: func(float64) float64 { return 0 }, calibration: calibration}
+	row := &Row{}
+	row.add(attempt{trial: &trial{owner: owner, attackers: attackers, enrolled: enrolled}, cycles: len(owner.cycles)})
+	if err := new(runner).measure(t.Context(), row); err != nil {
 		t.Fatal(err)
 	}
-	row := &Row{}
-	row.add(attempt{trial: trial, cycles: len(owner.cycles)})
-	row.summarise()
 	return row
 }
 
@@ -69,6 +69,18 @@ func TestTakeoversWorkedByHand(t *testing.T) {
 	}
 	if want := (Decisions{ACC: 0.8, PREC: 16.0 / 24, TAR: 1, TRR: 16.0 / 24, FAR: 8.0 / 24}); row.Alone != want {
 		t.Errorf("the decisions are %+v, want %+v", row.Alone, want)
+	}
+}
+
+// Under balanced, scores past β reach level 3 at the fifth and lock at the seventh.
+func TestPromptsAndLocksAreCountedApart(t *testing.T) {
+	row := measured(t, streamOf("owner", times(20, 0.9)), streamOf("twin", times(8, 0.1)))
+	if locks := row.Policies["balanced"].FalseLocks; locks != 10 || row.StepUp.Prompts != 20 || row.StepUp.FalseLocks != 0 {
+		t.Errorf("%g false locks, and with step-up %+v; want 10, and 20 prompts with no lock", locks, row.StepUp)
+	}
+	row = measured(t, streamOf("owner", times(8, 0.1)), streamOf("thief", times(5, 0.9), times(3, 0.1)))
+	if row.StepUp.Prompted != 1 || row.StepUp.Caught != 0 {
+		t.Errorf("a thief who stops short of the lock gives %+v", row.StepUp)
 	}
 }
 
@@ -118,18 +130,15 @@ func TestTheBootstrapIntervalOfAMean(t *testing.T) {
 	}
 }
 
-func TestPasscodeExperimentsWorkedByHand(t *testing.T) {
+func TestGuessingWorkedByHand(t *testing.T) {
 	calibration, _ := bmap.Declare(0.3, 0.7)
 	rules, err := bmap.New(bmap.Defaults(bmap.Paper), calibration)
 	if err != nil {
 		t.Fatal(err)
 	}
-	g, trial := bubbleGuard{rules, rules.Start()}, &trial{owner: streamOf("", times(2, 0), times(6, 1))}
-	if got := trial.tryStepUp(g); got != (stepUpCounts{prompts: 3}) {
-		t.Errorf("got %+v, want a prompt at every second bad cycle and no lock", got)
-	}
+	g, owner := bubbleGuard{rules, rules.Start()}, streamOf("", times(2, 0), times(6, 1))
 	for right, want := range map[int]float64{3: 0, 6: 2} { // the fifth wrong passcode explodes
-		if atTop, explosions := g.guess(trial.owner, func(try int) bool { return try >= right }); atTop != 2 || explosions != want {
+		if atTop, explosions := g.guess(owner, func(try int) bool { return try >= right }); atTop != 2 || explosions != want {
 			t.Errorf("right at try %d: %g cycles at the top and %g explosions, want 2 and %g", right, atTop, explosions, want)
 		}
 	}

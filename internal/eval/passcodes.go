@@ -45,21 +45,3 @@ func (g bubbleGuard) guess(s stream, right func(try int) bool) (atTop, explosion
 	}
 	return atTop, explosions
 }
-
-type stepUpCounts struct{ prompts, locks float64 }
-
-// tryStepUp has the owner give the passcode one level above the lock.
-func (t *trial) tryStepUp(g bubbleGuard) (n stepUpCounts) {
-	for _, c := range t.owner.cycles {
-		switch g.observe(c.number(), c.score) {
-		case levels:
-			n.locks++
-		case levels - 1:
-			n.prompts++
-		default:
-			continue
-		}
-		g.unlock(c.number())
-	}
-	return n
-}

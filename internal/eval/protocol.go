@@ -3,8 +3,8 @@ package eval
 import (
 	"fmt"
 	"slices"
+	"time"
 
-	"github.com/bubblemap/bubblemap/operators/bmap"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/operators/window"
 	"github.com/bubblemap/bubblemap/schemes"
@@ -19,25 +19,30 @@ const (
 type view struct {
 	name    string
 	schemes []schemes.Scheme
-	located bool // only cycles with a location
+	only    func(observed) bool // the cycles to look at; nil for all
 }
 
 func viewsOf(all []schemes.Scheme) []view {
 	var views, subsets []view
 	for i, scheme := range all {
 		views = append(views, view{name: scheme.Name(), schemes: all[i : i+1]})
-		if scheme.Name() == "shi" { // other studies score locations alone
-			subsets = append(subsets, view{"shi_location", all[i : i+1], true})
+		switch scheme.Name() {
+		case "shi": // other studies score locations alone
+			subsets = append(subsets, view{"shi_location", all[i : i+1], func(c observed) bool { return c.located }})
+		case "gait": // to compare the two on the same cycles
+			subsets = append(subsets, view{"fused_walking", all, func(c observed) bool { return len(c.Rows["gait"]) > 0 }})
 		}
 	}
 	return slices.Concat(views, []view{{name: fused, schemes: all}}, subsets)
 }
 
+func (v view) takes(c observed) bool { return v.only == nil || v.only(c) }
+
 // count returns how many of the cycles have evidence for the view.
 func (v view) count(cycles []observed) (n int) {
 	for _, c := range cycles {
 		has := func(s schemes.Scheme) bool { return len(c.Rows[s.Name()]) > 0 }
-		if (c.located || !v.located) && slices.ContainsFunc(v.schemes, has) {
+		if v.takes(c) && slices.ContainsFunc(v.schemes, has) {
 			n++
 		}
 	}
@@ -53,16 +58,28 @@ type stream struct {
 type scored struct {
 	time  int64
 	score float64
+	seen  *observed
 }
 
+var (
+	cycleLength = window.Defaults().Length
+	perHour     = float64(time.Hour / cycleLength)
+)
+
 // number returns the cycle's number, as package bmap counts them.
-func (c scored) number() int64 { return c.time / window.Defaults().Length.Milliseconds() }
+func (c scored) number() int64 { return c.time / cycleLength.Milliseconds() }
 
 // trial is one owner against the attackers, in one view.
 type trial struct {
-	owner       stream
-	attackers   []stream
-	calibration bmap.Calibration
+	owner     stream
+	attackers []stream
+	half      int // 0 for the first, third, … person of the corpus, and 1 for the rest
+
+	view     view
+	enrolled *model
+	trainer  *trainer
+	models   map[string]*model // after updates, by keyOf
+	err      error             // of an update
 	measures
 }
 
@@ -89,15 +106,15 @@ func deal(people []*person, owner int) (cohort, attackers []*person) {
 // tests of the owner and the attackers. It returns an attempt for each view.
 func enrol(people []*person, owner int, all []schemes.Scheme, views []view) ([]attempt, error) {
 	cohort, attackers := deal(people, owner)
-	var others [][]score.Evidence
+	trainer := &trainer{schemes: all, enrolled: evidence(people[owner].enrol), stored: map[string][]byte{}}
 	for _, p := range cohort {
-		others = append(others, evidence(p.enrol))
+		trainer.cohort = append(trainer.cohort, evidence(p.enrol))
 	}
-	profile, err := score.Train(all, evidence(people[owner].enrol), others)
+	stored, err := trainer.train(nil)
 	if err != nil {
 		return nil, err
 	}
-	stored, err := profile.MarshalBinary()
+	profile, err := score.Load(all, stored)
 	if err != nil {
 		return nil, err
 	}
@@ -109,26 +126,21 @@ func enrol(people []*person, owner int, all []schemes.Scheme, views []view) ([]a
 	}
 	attempts := make([]attempt, len(views))
 	for v, view := range views {
-		// A profile loaded with one scheme has that scheme's own calibration.
-		narrowed, err := score.Load(view.schemes, stored)
+		enrolled, err := trainer.model(view, nil)
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("%s of %q: %w", view.name, people[owner].id, err)
 		}
 		enough := view.count(tested[0].enrol) >= minCycles && view.count(tested[0].test) >= minCycles
-		attempts[v] = attempt{refused: enough && !narrowed.Usable(), cycles: len(tested[0].test)}
-		t := &trial{owner: streams[0][v]}
+		attempts[v] = attempt{refused: enough && enrolled == nil, cycles: len(tested[0].test)}
+		t := &trial{owner: streams[0][v], half: owner % 2, view: view, enrolled: enrolled, trainer: trainer, models: map[string]*model{}}
 		for _, s := range streams[1:] {
 			if s[v].cycles != nil {
 				t.attackers = append(t.attackers, s[v])
 			}
 		}
-		if t.owner.cycles == nil || t.attackers == nil {
-			continue
+		if t.owner.cycles != nil && t.attackers != nil {
+			attempts[v].trial = t
 		}
-		if t.calibration, err = bmap.Calibrate(narrowed.Calibration()); err != nil {
-			return nil, fmt.Errorf("%s of %q: %w", view.name, t.owner.person, err)
-		}
-		attempts[v].trial = t
 	}
 	return attempts, nil
 }
@@ -137,7 +149,7 @@ func enrol(people []*person, owner int, all []schemes.Scheme, views []view) ([]a
 // person has too few in either part.
 func (p *person) streams(profile *score.Profile, views []view) []stream {
 	streams := make([]stream, len(views))
-	for _, c := range p.test {
+	for i, c := range p.test {
 		result, ok := profile.Score(c.Evidence)
 		if !ok {
 			continue
@@ -147,8 +159,8 @@ func (p *person) streams(profile *score.Profile, views []view) []stream {
 			if len(view.schemes) == 1 {
 				s, ok = result.Parts[view.schemes[0].Name()]
 			}
-			if ok && (c.located || !view.located) {
-				streams[v].cycles = append(streams[v].cycles, scored{c.Time, s})
+			if ok && view.takes(c) {
+				streams[v].cycles = append(streams[v].cycles, scored{c.Time, s, &p.test[i]})
 			}
 		}
 	}

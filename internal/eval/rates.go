@@ -15,10 +15,9 @@ type measures struct {
 	// accepts at the owner's equal error rate.
 	passed    []float64
 	bubbles   bmap.Bubbles
-	guards    []guard   // as they start, one for each of policyNames
-	outcomes  []outcome // likewise
 	passcodes passcodeCounts
-	stepUp    stepUpCounts
+	thefts    theftCounts
+	update    updateGain
 }
 
 type errorRates struct {
@@ -42,19 +41,12 @@ func newErrorRates(curve roc.Curve, shipped confusion) errorRates {
 type confusion struct{ ta, fr, fa, tr float64 }
 
 func (t *trial) measure() error {
-	var err error
-	if t.guards, err = newGuards(t.calibration); err != nil {
-		return err
-	}
-	balanced := t.guards[0].(*bubbleGuard)
+	balanced := t.newPhone(shipped).guard.(*bubbleGuard)
 	t.bubbles = balanced.rules.Initial()
 	t.measureAlone()
 	t.measureWithBubbleMap(balanced.rules)
-	for _, g := range t.guards {
-		t.outcomes = append(t.outcomes, t.simulate(g))
-	}
-	t.passcodes, t.stepUp = t.tryPasscodes(*balanced), t.tryStepUp(*balanced)
-	return nil
+	t.passcodes, t.thefts, t.update = t.tryPasscodes(*balanced), t.tryThefts(), t.tryUpdate()
+	return t.err
 }
 
 func scoresOf(streams ...stream) []float64 {
@@ -129,12 +121,10 @@ func pastTheMiddle(rules *bmap.Map, shift float64) func(stream) int {
 	odds := math.Exp(shift)
 	return func(s stream) (rejected int) {
 		state := rules.Start()
-		bottom := float64(state.Levels - 1)
-		state.Position = bottom / 2
-		state.Levels++ // the lock now lies below the bottom, where the position never stays
+		middle := float64(state.Levels-1) / 2
+		state.Position = middle
 		for _, c := range s.cycles {
-			rules.Observe(&state, c.number(), c.shifted(odds))
-			if state.Position = min(state.Position, bottom); state.Position > bottom/2 {
+			if rules.Track(&state, c.number(), c.shifted(odds)); state.Position > middle {
 				rejected++
 			}
 		}

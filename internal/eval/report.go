@@ -5,8 +5,9 @@ package eval
 type Report struct {
 	Corpus string `json:"corpus"`
 	People int    `json:"people"`
-	// Schemes has a row for each scheme that enrolled someone. It also has "fused"
-	// if there are several, and "shi_location" for Shi's cycles with a location.
+	// Schemes has a row for each scheme that enrolled someone. If there are several,
+	// it also has "fused", and "fused_walking" for the cycles that gait can score.
+	// "shi_location" is Shi's cycles with a location.
 	Schemes map[string]*Row `json:"schemes"`
 
 	rows []*Row // in the order shown
@@ -47,6 +48,14 @@ type Row struct {
 	WithBubbleMap Decisions `json:"decisions_bmap"`
 	Passcodes     Passcodes `json:"passcodes"`
 	StepUp        StepUp    `json:"step_up"`
+	// The rest is of the balanced policy, with updates.
+	Budgets []Budget `json:"budgets"`
+	// AfterPause has each takeover begin after an hour in which nothing was scored.
+	AfterPause Locks  `json:"after_pause"`
+	Thefts     Thefts `json:"thefts"`
+	Update     Update `json:"update"`
+	// Sampling is nil if the owners have no motion samples.
+	Sampling *Sampling `json:"sampling"`
 
 	name       string
 	trials     []*trial
@@ -63,6 +72,12 @@ type Policy struct {
 	CaughtInterval   Interval `json:"caught_in_8_interval"`
 	CatchAt1         float64  `json:"catch_at_1"`
 	CatchAt1Interval Interval `json:"catch_at_1_interval"`
+	// CatchAtTenth is at 1 false lock per 1,000 cycles, and nil if there are too few.
+	CatchAtTenth *float64 `json:"catch_at_0_1"`
+	// Halves has the first, third, … person as owners, and then the rest.
+	Halves [2]Half `json:"halves"`
+	// Trainings counts the updates of the owners' models.
+	Trainings int `json:"trainings"`
 	// SecondsToLock is the median, and nil if most takeovers ended with no lock.
 	SecondsToLock *float64 `json:"median_seconds_to_lock"`
 	Owners        Levels   `json:"owners"`
@@ -95,9 +110,55 @@ type Passcodes struct {
 	OwnerExplosions int     `json:"owner_explosions"`
 }
 
-// StepUp is what owners meet under the balanced policy if they are asked for the
-// passcode one level above the lock.
+// Half is a policy's figures for half of the owners.
+type Half struct {
+	FalseLocks float64 `json:"false_locks_per_100"`
+	Caught     float64 `json:"caught_in_8"`
+	CatchAt1   float64 `json:"catch_at_1"`
+}
+
+// Locks is the main figures of an experiment, defined as in [Policy].
+type Locks struct {
+	FalseLocks    float64  `json:"false_locks_per_100"`
+	Caught        float64  `json:"caught_in_8"`
+	SecondsToLock *float64 `json:"median_seconds_to_lock"`
+}
+
+// StepUp is what happens if the passcode is asked for one level above the lock.
 type StepUp struct {
+	Locks
 	Prompts float64 `json:"prompts_per_100"`
-	Locks   float64 `json:"false_locks_per_100"`
+	// Prompted is the share of takeovers that meet a prompt within 8 cycles.
+	Prompted float64 `json:"prompted_in_8"`
+}
+
+// Budget is what a budget of false locks achieves.
+type Budget struct {
+	Asked float64 `json:"asked_per_100"`
+	Locks
+}
+
+// Thefts is the share of thieves locked within 8 cycles, by their history.
+type Thefts struct {
+	First float64 `json:"first"`
+	// Second follows a theft by the same person and the owner's recovery.
+	Second float64 `json:"second"`
+	// AfterSnatch is Second where the earlier theft came just after a passcode.
+	AfterSnatch float64 `json:"second_after_snatch"`
+}
+
+// Update is what the first new model does for the owners who get one, if their
+// stream starts with a passcode. The EERs are of the cycles after it.
+type Update struct {
+	Owners int     `json:"owners"`
+	Before float64 `json:"eer_enrolled"`
+	After  float64 `json:"eer_updated"`
+}
+
+// Sampling is what happens if devices follow the advice on sampling.
+type Sampling struct {
+	Locks
+	// Saved is the share of the owners' motion samples that were not taken.
+	Saved         float64 `json:"saved"`
+	AdvicePerHour float64 `json:"advice_per_hour"`
 }

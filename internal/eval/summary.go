@@ -3,13 +3,10 @@ package eval
 import (
 	"cmp"
 	"maps"
-	"math"
 	"math/rand/v2"
 	"slices"
-	"time"
 
 	"github.com/bubblemap/bubblemap/internal/signal"
-	"github.com/bubblemap/bubblemap/operators/window"
 )
 
 func (r *Row) add(a attempt) {
@@ -42,17 +39,19 @@ func (r *Row) summarise() {
 			sum(func(t *trial) float64 { return t.passcodes.attackerCycles }),
 		OwnerExplosions: int(sum(func(t *trial) float64 { return t.passcodes.explosions })),
 	}
-	r.StepUp = StepUp{
-		Prompts: 100 * sum(func(t *trial) float64 { return t.stepUp.prompts }) / float64(r.Cycles),
-		Locks:   100 * sum(func(t *trial) float64 { return t.stepUp.locks }) / float64(r.Cycles),
+	caught := func(of func(*theftCounts) *run) float64 {
+		return ratio(sum(func(t *trial) float64 { return of(&t.thefts).caught }), sum(func(t *trial) float64 { return of(&t.thefts).takeovers }))
 	}
-	r.Policies = map[string]*Policy{}
-	for i, name := range policyNames {
-		var outcomes []*outcome
-		for _, t := range r.trials {
-			outcomes = append(outcomes, &t.outcomes[i])
-		}
-		r.Policies[name] = summarisePolicy(outcomes)
+	updated := sum(func(t *trial) float64 { return t.update.owners })
+	r.Update = Update{
+		Owners: int(updated),
+		Before: ratio(sum(func(t *trial) float64 { return t.update.before }), updated),
+		After:  ratio(sum(func(t *trial) float64 { return t.update.after }), updated),
+	}
+	r.Thefts = Thefts{
+		First:       caught(func(n *theftCounts) *run { return &n.first }),
+		Second:      caught(func(n *theftCounts) *run { return &n.second }),
+		AfterSnatch: caught(func(n *theftCounts) *run { return &n.afterSnatch }),
 	}
 }
 
@@ -110,13 +109,21 @@ func summarisePolicy(outcomes []*outcome) *Policy {
 	p.Owners = summariseLevels(outcomes, func(o *outcome) occupancy { return o.owner })
 	p.Attackers = summariseLevels(outcomes, func(o *outcome) occupancy { return o.attackers })
 
-	var delays []float64
+	var runs []*run
 	for _, o := range outcomes {
-		delays = append(delays, o.delays...)
+		runs = append(runs, o.run)
+		p.Takeovers += int(o.takeovers)
+		p.Trainings += int(o.trainings)
 	}
-	slices.Sort(delays)
-	if p.Takeovers = len(delays); p.Takeovers > 0 && !math.IsInf(delays[len(delays)/2], 1) {
-		p.SecondsToLock = new(delays[len(delays)/2] * window.Defaults().Length.Seconds())
+	p.SecondsToLock = locksOf(runs).SecondsToLock
+	const enough = 3000 // cycles in which 1 per 1,000 is three locks
+	if total(runs, func(r *run) float64 { return r.cycles }) >= enough {
+		p.CatchAtTenth = new(readAt(p.tradeOff, 0.1))
+	}
+	for h := range p.Halves {
+		owners := half(outcomes, h)
+		at := pool(owners, unshifted)
+		p.Halves[h] = Half{FalseLocks: at.x, Caught: at.y, CatchAt1: readAt(envelope(owners), 1)}
 	}
 	return p
 }
@@ -131,7 +138,7 @@ func summariseLevels(outcomes []*outcome, of func(*outcome) occupancy) (l Levels
 		l.Time[level] = ratio(l.Time[level], cycles)
 	}
 	changes := total(outcomes, func(o *outcome) float64 { return of(o).changes })
-	l.ChangesPerHour = ratio(changes, cycles) * float64(time.Hour/window.Defaults().Length)
+	l.ChangesPerHour = ratio(changes, cycles) * perHour
 	return l
 }
 
@@ -141,10 +148,9 @@ type point struct{ x, y float64 }
 func pool(outcomes []*outcome, shift int) point {
 	var sum tally
 	for _, o := range outcomes {
-		t := &o.sweep[shift]
-		sum = tally{sum.cycles + t.cycles, sum.locks + t.locks, sum.takeovers + t.takeovers, sum.caught + t.caught}
+		sum.add(o.sweep[shift])
 	}
-	return point{100 * sum.locks / sum.cycles, ratio(sum.caught, sum.takeovers)}
+	return point{100 * ratio(sum.locks, sum.cycles), ratio(sum.caught, sum.takeovers)}
 }
 
 // envelope returns, for each rate of false locks in the sweep, the best catch

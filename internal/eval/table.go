@@ -20,7 +20,10 @@ func (t *table) add(format string, values ...any) {
 }
 
 func (r *Report) tables() []table {
-	return []table{r.errorTable(), r.policyTable(), r.levelTable(), r.decisionTable(), r.passcodeTable()}
+	return []table{
+		r.errorTable(), r.policyTable(), r.levelTable(), r.decisionTable(), r.passcodeTable(),
+		r.experimentTable(), r.theftTable(),
+	}
 }
 
 func (r *Report) errorTable() table {
@@ -44,15 +47,12 @@ func (r *Report) policyTable() table {
 	for _, row := range r.rows {
 		for _, name := range policyNames {
 			p := row.Policies[name]
-			caught, delay, at1 := "-", "-", "-"
+			caught, at1 := "-", "-"
 			if p.Takeovers > 0 {
 				caught = fmt.Sprintf("%.0f%% %s", 100*p.Caught, p.CaughtInterval.format("%.0f", 100))
 				at1 = fmt.Sprintf("%.0f%% %s", 100*p.CatchAt1, p.CatchAt1Interval.format("%.0f", 100))
 			}
-			if p.SecondsToLock != nil {
-				delay = fmt.Sprintf("%.0f s", *p.SecondsToLock)
-			}
-			t.add("%s\t%s\t%.1f %s\t%s\t%s\t%s", row.name, name, p.FalseLocks, p.FalseLocksInterval.format("%.1f", 1), caught, delay, at1)
+			t.add("%s\t%s\t%.1f %s\t%s\t%s\t%s", row.name, name, p.FalseLocks, p.FalseLocksInterval.format("%.1f", 1), caught, seconds(p.SecondsToLock), at1)
 		}
 	}
 	return t
@@ -92,14 +92,66 @@ func (r *Report) decisionTable() table {
 
 func (r *Report) passcodeTable() table {
 	t := table{
-		Title: "Two experiments with passcodes: guessing at a lock, and a step-up prompt before it",
-		Head:  []string{"scheme", "owners at top", "attackers at top", "owner explosions", "prompts per 100", "locks per 100"},
+		Title: "Guessing the passcode at each lock",
+		Head:  []string{"scheme", "owners at top", "attackers at top", "owner explosions"},
 	}
 	for _, row := range r.rows {
 		p := row.Passcodes
-		t.add("%s\t%.0f%%\t%.0f%%\t%d\t%.1f\t%.1f", row.name, 100*p.OwnersAtTop, 100*p.AttackersAtTop, p.OwnerExplosions, row.StepUp.Prompts, row.StepUp.Locks)
+		t.add("%s\t%.0f%%\t%.0f%%\t%d", row.name, 100*p.OwnersAtTop, 100*p.AttackersAtTop, p.OwnerExplosions)
 	}
 	return t
+}
+
+func (r *Report) experimentTable() table {
+	t := table{
+		Title: "The balanced policy under other conditions",
+		Head:  []string{"scheme", "condition", "false locks per 100", "caught in 8", "median time to lock", "also"},
+	}
+	for _, row := range r.rows {
+		add := func(condition string, l Locks, also string) {
+			t.add("%s\t%s\t%.2f\t%s\t%s\t%s", row.name, condition, l.FalseLocks, row.share(l.Caught), seconds(l.SecondsToLock), also)
+		}
+		for _, b := range row.Budgets {
+			add(fmt.Sprintf("a budget of %g", b.Asked), b.Locks, "")
+		}
+		add("takeover after a pause", row.AfterPause, "")
+		add("step-up", row.StepUp.Locks, fmt.Sprintf("%.1f prompts per 100; attackers prompted: %s", row.StepUp.Prompts, row.share(row.StepUp.Prompted)))
+		if s := row.Sampling; s != nil {
+			add("sampling as advised", s.Locks, fmt.Sprintf("%.0f%% of motion samples saved; %.0f messages an hour", 100*s.Saved, s.AdvicePerHour))
+		}
+	}
+	return t
+}
+
+func (r *Report) theftTable() table {
+	t := table{
+		Title: "Updates: what they gain, and thieves caught in 8 by whether they had the phone before",
+		Head:  []string{"scheme", "owners updated", "their EER", "never", "once", "once, just after a passcode"},
+	}
+	for _, row := range r.rows {
+		gain := "-"
+		if row.Update.Owners > 0 {
+			gain = fmt.Sprintf("%.3f to %.3f", row.Update.Before, row.Update.After)
+		}
+		t.add("%s\t%d\t%s\t%s\t%s\t%s", row.name, row.Update.Owners, gain,
+			row.share(row.Thefts.First), row.share(row.Thefts.Second), row.share(row.Thefts.AfterSnatch))
+	}
+	return t
+}
+
+// share formats a share of the row's takeovers, of which there may be none.
+func (r *Row) share(s float64) string {
+	if r.Policies[shipped.policy].Takeovers == 0 {
+		return "-"
+	}
+	return fmt.Sprintf("%.0f%%", 100*s)
+}
+
+func seconds(s *float64) string {
+	if s == nil {
+		return "-"
+	}
+	return fmt.Sprintf("%.0f s", *s)
 }
 
 func (i Interval) format(verb string, scale float64) string {

@@ -6,23 +6,25 @@ const (
 	deadline  = 8  // cycles in which an attacker should be locked out
 	patience  = 40 // cycles for which one is followed, to time the lock
 	takeovers = 8  // by each attacker from each owner
-
-	// The fleet's shift of the log-odds runs from −10 to 10.
-	shiftsEachWay = 40
-	shiftStride   = 0.25
-	shifts        = 2*shiftsEachWay + 1
-	unshifted     = shiftsEachWay
 )
 
-// outcome is how one policy did on one trial.
-type outcome struct {
-	sweep [shifts]tally
-	// The rest is without a shift.
-	owner, attackers occupancy
-	delays           []float64 // cycles to each takeover's lock; +Inf if there was none
+type tally struct{ cycles, locks, takeovers, caught float64 }
+
+func (t *tally) add(u tally) {
+	*t = tally{t.cycles + u.cycles, t.locks + u.locks, t.takeovers + u.takeovers, t.caught + u.caught}
 }
 
-type tally struct{ cycles, locks, takeovers, caught float64 }
+// run is how one scenario went on one trial.
+type run struct {
+	tally
+	owner, attackers occupancy
+	delays           []float64 // cycles to each takeover's lock; +Inf if there was none
+
+	prompts  float64 // that the owner answered
+	prompted float64 // takeovers that reached a prompt by the deadline
+	// These are of the owner's stream.
+	samples, saved, advice, trainings float64
+}
 
 // occupancy counts the cycles that ended at each level, and the changes of level.
 type occupancy struct {
@@ -37,62 +39,70 @@ func (o *occupancy) count(from, to int) {
 	}
 }
 
-func (t *trial) simulate(start guard) (out outcome) {
-	for i := range shifts {
-		run := outcome{}
-		out.sweep[i] = t.run(start.clone(), math.Exp(float64(i-unshifted)*shiftStride), &run)
-		if i == unshifted {
-			out.owner, out.attackers, out.delays = run.owner, run.attackers, run.delays
-		}
-	}
-	return out
-}
-
 // run follows the owner's stream, with a correct passcode at each lock. At evenly
 // spread points, each attacker takes over a copy of the device.
-func (t *trial) run(g guard, odds float64, detail *outcome) (sum tally) {
-	own := t.owner.cycles
-	level, next := 1, 0
+func (t *trial) run(s scenario) *run {
+	r, p := &run{}, t.newPhone(s)
+	own, next := t.owner.cycles, 0
 	for i, c := range own {
 		for ; next < takeovers && (2*next+1)*len(own)/(2*takeovers) == i; next++ {
 			for _, attacker := range t.attackers {
-				if len(attacker.cycles) < deadline {
-					continue
-				}
-				// Each takeover begins at another point of the attacker's stream too.
-				cycles := attacker.cycles[next*(len(attacker.cycles)-deadline)/(takeovers-1):]
-				delay := attack(g.clone(), level, cycles, odds, &detail.attackers)
-				detail.delays = append(detail.delays, delay)
-				if sum.takeovers++; delay <= deadline {
-					sum.caught++
+				if len(attacker.cycles) >= deadline {
+					// Each takeover begins at another point of the attacker's stream too.
+					from := next * (len(attacker.cycles) - deadline) / (takeovers - 1)
+					r.attack(p.stolen(), c.number()+s.pause, attacker.cycles[from:])
 				}
 			}
 		}
-		from := level
-		level = g.observe(c.number(), c.shifted(odds))
-		detail.owner.count(from, level)
-		if sum.cycles++; level == levels {
-			g.unlock(c.number())
-			level = 1
-			sum.locks++
-			detail.owner.changes++
-		}
+		r.own(p, c.number(), c)
 	}
-	return sum
+	r.samples, r.saved, r.advice, r.trainings = p.samples, p.saved, p.advice, float64(p.update.Trainings)
+	return r
 }
 
-// attack returns the number of cycles to the lock, or +Inf. It counts the levels
-// of those up to the deadline.
-func attack(g guard, level int, cycles []scored, odds float64, seen *occupancy) float64 {
-	for i, c := range cycles[:min(len(cycles), patience)] {
-		from := level
-		if level = g.observe(c.number(), c.shifted(odds)); i < deadline {
-			seen.count(from, level)
+// own gives the phone a cycle of the owner, who answers a lock or a prompt.
+func (r *run) own(p *phone, number int64, c scored) {
+	from := p.level
+	p.use(number, c)
+	r.owner.count(from, p.level)
+	r.cycles++
+	switch {
+	case p.level == levels:
+		r.locks++
+	case p.level == levels-1 && p.stepUp:
+		r.prompts++
+	default:
+		return
+	}
+	p.unlock(number)
+	r.owner.changes++
+}
+
+// attack gives the phone an attacker's cycles, moved in time so that the first
+// has the given number. It counts the levels of those up to the deadline.
+func (r *run) attack(p phone, number int64, cycles []scored) {
+	limit := patience
+	if p.shift != 0 { // only the catch rate is read from a sweep
+		limit = deadline
+	}
+	delay, worst := math.Inf(1), 1
+	for i, c := range cycles[:min(len(cycles), limit)] {
+		from := p.level
+		if p.use(number+c.number()-cycles[0].number(), c); i < deadline {
+			r.attackers.count(from, p.level)
+			worst = max(worst, p.level)
 		}
-		if level == levels {
-			seen.cycles[levels-1] += float64(max(deadline-i-1, 0))
-			return float64(i + 1)
+		if p.level == levels {
+			r.attackers.cycles[levels-1] += float64(max(deadline-i-1, 0))
+			delay = float64(i + 1)
+			break
 		}
 	}
-	return math.Inf(1)
+	r.delays = append(r.delays, delay)
+	if r.takeovers++; delay <= deadline {
+		r.caught++
+	}
+	if worst >= levels-1 {
+		r.prompted++
+	}
 }

@@ -1,4 +1,4 @@
-// Command accuracy reruns the table of docs/accuracy.md, and fails on a
+// Command accuracy reruns the tables of docs/accuracy.md, and fails on a
 // regression. Its argument is the folder that holds the corpora.
 package main
 
@@ -44,19 +44,11 @@ func run(dir string, out io.Writer) error {
 		rows = append(rows, row)
 	}
 
-	fmt.Fprintln(out, "| Corpus | Scheme | Owners | Scored | Baseline EER | EER | With BubbleMap | Cut | False locks per 100 | Caught in 8 | Catch at 1% |")
-	fmt.Fprintln(out, "|---|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|")
-	for i, row := range rows {
-		want, p, baseline := records[i], row.Policies["balanced"], ""
-		if want.baseline > 0 {
-			baseline = fmt.Sprintf("%.3f", want.baseline)
-		}
-		fmt.Fprintf(out, "| %s | `%s` | %d | %.0f%% | %s | %.3f (%.3f–%.3f) | %.3f | %.0f%% | %.1f (%.1f–%.1f) | %.0f%% | %.0f%% (%.0f–%.0f) |\n",
-			want.corpus, want.scheme, row.Owners, 100*row.Coverage, baseline, row.EER, row.EERInterval[0], row.EERInterval[1],
-			row.EERBubbleMap, 100*cut(row), p.FalseLocks, p.FalseLocksInterval[0], p.FalseLocksInterval[1],
-			100*p.Caught, 100*p.CatchAt1, 100*p.CatchAt1Interval[0], 100*p.CatchAt1Interval[1])
+	for _, t := range tables {
+		t.write(out, rows)
 	}
 	improved, of, mean := gain(records, rows)
-	fmt.Fprintf(out, "\nBubbleMap lowers the EER on %d of the %d rows with a baseline, by %.0f%% on average.\n", improved, of, 100*mean)
+	fmt.Fprintf(out, "BubbleMap lowers the EER on %d of the %d rows with a baseline, by %.0f%% on average.\n", improved, of, 100*mean)
+	fmt.Fprintf(out, "The catch at 1%% is %.1f points above the reference on average.\n", 100*lead(records, rows))
 	return errors.Join(regressions(records, rows)...)
 }
