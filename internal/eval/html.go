@@ -80,6 +80,9 @@ func (r *Row) tradeOffChart() *chart {
 		return c
 	}
 	for _, name := range policyNames {
+		if name == frozen { // it would hide the line of balanced
+			continue
+		}
 		curve := r.Policies[name].tradeOff
 		shown := slices.DeleteFunc(slices.Clone(curve), func(p point) bool { return p.x >= maxFalseLocks })
 		c.plot(name, name, append(shown, point{maxFalseLocks, readAt(curve, maxFalseLocks)}))
