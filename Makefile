@@ -1,30 +1,48 @@
 # `make help` lists the targets.
 
-GOLANGCI_LINT := .tools/golangci-lint-v2.15.0
+GOLANGCI_LINT := $(CURDIR)/.tools/golangci-lint-v2.15.0
+TYPESCRIPT := .tools/node_modules/typescript
+PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 
-.PHONY: build test soak lint test-tools help
+.PHONY: build test soak lint dist libsvm test-tools help
 
 build: ## Build ./bubblemap
 	CGO_ENABLED=0 go build -o bubblemap ./cmd/bubblemap
 
 # The system tests mostly wait, so more of them run at once than there are cores.
 test: test-tools ## Run every test, with the race detector
-	go test -race -parallel 5 -timeout 20m ./...
+	go test -race -parallel 5 -timeout 30m ./...
+	cd checks && go test -count 1 ./...
 
 soak: test-tools ## Run the fault suite with over 500 faults; SEED=n changes them
 	go test ./test -run TestFaultsChangeNoEvent -count 1 -parallel 4 -timeout 60m -v -rounds 15 -seed $(or $(SEED),1)
 
-lint: $(GOLANGCI_LINT) ## Run the linter and the type checkers
-	CGO_ENABLED=0 go build ./...
+lint: $(GOLANGCI_LINT) $(TYPESCRIPT) ## Run the linter and the type checkers
+	go build ./...
+	$(TYPESCRIPT)/bin/tsc --checkJs --noEmit --strict --target es2023 --module es2022 --lib es2023,dom,dom.iterable \
+		internal/console/assets/*.js internal/ingest/phone/*.js
 	go mod tidy -diff
 	$(GOLANGCI_LINT) run ./...
+	cd checks && $(GOLANGCI_LINT) run ./...
+
+dist: ## Build archives and checksums in dist/
+	@scripts/need.sh zip
+	scripts/dist.sh $(PLATFORMS)
+
+libsvm: ## Compare the speed of our SVM with LIBSVM's
+	@scripts/need.sh gcc svm-predict
+	go test ./internal/svm -run '^$$' -bench AgainstLIBSVM
 
 test-tools:
-	@scripts/need.sh redis-server kcat chromium gcc
+	@scripts/need.sh redis-server kcat chromium promtool curl gcc
 
 $(GOLANGCI_LINT):
 	GOBIN=$(CURDIR)/.tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(lastword $(subst -, ,$@))
 	mv .tools/golangci-lint $@
+
+$(TYPESCRIPT):
+	@scripts/need.sh npm
+	npm install --prefix .tools --no-save --no-audit --no-fund typescript@5.9
 
 include accuracy.mk
 

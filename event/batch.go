@@ -4,8 +4,8 @@
 package event
 
 import (
-	"iter"
 	"math"
+	"slices"
 )
 
 // Batch is one upload from one device. Every sample and event in it happened
@@ -123,39 +123,25 @@ func (b *Batch) sensorFields() [5]**Series {
 	return [...]**Series{&b.Accel, &b.Gravity, &b.Gyro, &b.Mag, &b.Orientation}
 }
 
-// Times yields the time of every sample and event, in no particular order.
-func (b *Batch) Times() iter.Seq[int64] {
-	return func(yield func(int64) bool) {
-		var columns [6][]int32
-		for i, s := range b.Sensors() {
-			if s != nil {
-				columns[i] = s.DT
-			}
-		}
-		if b.Touch != nil {
-			columns[5] = b.Touch.DT
-		}
-		for _, column := range columns {
-			for _, dt := range column {
-				if !yield(b.T + int64(dt)) {
-					return
-				}
-			}
-		}
-		for i := range b.Events {
-			if !yield(b.T + int64(b.Events[i].DT)) {
-				return
-			}
-		}
-	}
-}
-
 // Span returns the times of the earliest and the latest sample or event. Both
 // are T if the batch is empty.
 func (b *Batch) Span() (first, last int64) {
 	first, last = math.MaxInt64, math.MinInt64
-	for t := range b.Times() {
-		first, last = min(first, t), max(last, t)
+	cover := func(column ...int32) {
+		if len(column) > 0 {
+			first, last = min(first, b.T+int64(slices.Min(column))), max(last, b.T+int64(slices.Max(column)))
+		}
+	}
+	for _, s := range b.Sensors() {
+		if s != nil {
+			cover(s.DT...)
+		}
+	}
+	if b.Touch != nil {
+		cover(b.Touch.DT...)
+	}
+	for i := range b.Events {
+		cover(b.Events[i].DT)
 	}
 	if first > last {
 		return b.T, b.T

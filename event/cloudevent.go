@@ -19,6 +19,7 @@ const (
 	DeviceExploded   = "bubblemap.device.exploded.v1"   // [Notice]
 	DeviceReset      = "bubblemap.device.reset.v1"      // [Notice]
 	DeviceClock      = "bubblemap.device.clock.v1"      // [Notice]
+	DeviceSampling   = "bubblemap.device.sampling.v1"   // [Notice]
 	DevicePaused     = "bubblemap.device.paused.v1"     // [Notice]
 	DeviceSilent     = "bubblemap.device.silent.v1"     // [Notice]
 	DeviceErased     = "bubblemap.device.erased.v1"     // [Notice]
@@ -81,6 +82,16 @@ type Notice struct {
 	// the schemes in it.
 	Model   string   `json:"model,omitempty"`
 	Schemes []string `json:"schemes,omitempty"`
+	// Sampling is set in advice to sample thinly.
+	Sampling *Sampling `json:"sampling,omitempty"`
+}
+
+// Sampling advises a device to run its motion sensors only while its Unix time,
+// modulo CycleMillis, is below OnMillis. It lapses after ValidSeconds.
+type Sampling struct {
+	CycleMillis  int64 `json:"cycle_ms"`
+	OnMillis     int64 `json:"on_ms"`
+	ValidSeconds int64 `json:"valid_seconds"`
 }
 
 // Scored is the outcome of one cycle.

@@ -167,6 +167,8 @@ func TestEventsHaveTheDocumentedForm(t *testing.T) {
 	for _, text := range []string{
 		change, encode(event.DeviceEnrolled, 1, event.Notice{Model: "m", Schemes: []string{"gait"}}),
 		encode(event.CycleScored, 0, event.Scored{Level: full, Schemes: map[string]float64{"gait": 0}}),
+		encode(event.DeviceSampling, 1, event.Notice{Sampling: &event.Sampling{}}), encode(event.FleetBreaker, 0, event.Notice{}),
+		encode(event.OperatorActed, 0, event.Act{}), encode(event.DeliveryFailed, 0, event.Failure{Event: []byte(change)}),
 		encode(event.RecordRejected, 0, event.Rejection{Reason: "malformed"}),
 	} {
 		if err := validate(t, "events.json", text); err != nil {

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+	"unsafe"
 
 	"google.golang.org/protobuf/encoding/protowire"
 )
@@ -83,11 +84,15 @@ func (f *fields) floats(column []float32) []float32 {
 	}
 	start := len(column)
 	column = slices.Grow(column, len(raw)/4)[:start+len(raw)/4]
-	for i, into := 0, column[start:]; i < len(into) && len(raw) >= 4; i, raw = i+1, raw[4:] {
-		into[i] = math.Float32frombits(binary.LittleEndian.Uint32(raw))
+	if into := column[start:]; littleEndian && len(into) > 0 {
+		copy(unsafe.Slice((*byte)(unsafe.Pointer(&into[0])), 4*len(into)), raw) // the bytes are already in our order
+	} else {
+		_, _ = binary.Decode(raw, binary.LittleEndian, into) // there are enough of them
 	}
 	return column
 }
+
+var littleEndian = binary.NativeEndian.Uint16([]byte{1, 0}) == 1
 
 // varints appends a repeated field, packed or not, without undoing its zigzag.
 func (f *fields) varints(column []int32) []int32 {

@@ -1,7 +1,7 @@
 // Package state is where the service keeps what it must not forget: tables of
 // values for each partition of the telemetry topic, which only the partition's
 // latest owner can write. It knows nothing of what the values mean. The
-// subpackages adapt Redis and bbolt, and statetest holds the suite that both pass.
+// subpackages adapt Redis and bbolt, and both pass one conformance suite.
 package state
 
 import (

@@ -1,7 +1,7 @@
 // Package stream is the service's view of a broker: ordered, partitioned logs
 // that can be read from any position. It knows nothing of what messages mean.
-// The subpackages adapt NATS JetStream, Kafka and files, and streamtest holds
-// the suite that they all pass.
+// The subpackages adapt NATS JetStream, Kafka and files, and all pass one
+// conformance suite.
 package stream
 
 import (

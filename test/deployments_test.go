@@ -12,7 +12,8 @@ import (
 func TestOneRecordingGivesTheSameEventsEverywhere(t *testing.T) {
 	t.Parallel()
 	// A plain file has no log time, so a pause in publishing must not count as idle.
-	settings := strings.Replace(quick, "idle: 2s", "idle: 10s", 1)
+	// Nor does its replay train, so the service must not bring models of its own.
+	settings := strings.Replace(quick, "idle: 2s", "idle: 10s", 1) + "enrol: {update: false, cycles: {gait: 0, multisensor: 0, silentsense: 0, touchalytics: 0}}"
 	fleet, files := newTraffic(7), newShell(t, settings)
 	files.run("train", files.write("enrol.jsonl", fleet.recording(70)), "--out", "models")
 	recording := files.write("fleet.jsonl", fleet.recording(130))

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -49,12 +48,13 @@ other commands find it through --data-dir.`,
 		title    string
 		commands []*cobra.Command
 	}{
-		{"The service", []*cobra.Command{newDemoCommand(), newPhoneCommand(), newRunCommand()}},
+		{"The service", []*cobra.Command{newDemoCommand(), newPhoneCommand(), newRunCommand(), newBenchCommand()}},
 		{"Recordings", []*cobra.Command{
 			newImportCommand(), newTrainCommand(), newPublishCommand(), newReplayCommand(), newRecordCommand(), newSimulateCommand(), newEvalCommand(),
 		}},
 		{"Operation", []*cobra.Command{
 			newEventsCommand(), newStatusCommand(), newHistoryCommand(), newTokenCommand(), newBreakerCommand(), newConfigCommand(),
+			newReadyCommand(), newVersionCommand(),
 		}},
 		{"Devices and users", append(newActCommands(), newPauseCommand(), newExportCommand(), newEraseCommand())},
 	}
@@ -66,13 +66,6 @@ other commands find it through --data-dir.`,
 		}
 	}
 	return root
-}
-
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		return info.Main.Version
-	}
-	return "unknown"
 }
 
 func oneLine(text string) string { return printable(strings.Join(strings.Fields(text), " ")) }

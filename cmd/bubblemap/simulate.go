@@ -16,11 +16,11 @@ import (
 
 func newSimulateCommand() *cobra.Command {
 	var (
-		devices, thefts   int
-		length, theftTime time.Duration
-		seed              uint64
-		start             timeFlag
-		publish, realTime bool
+		devices, thefts           int
+		length, theftTime         time.Duration
+		seed                      uint64
+		start                     timeFlag
+		publish, realTime, unlock bool
 	)
 	cmd := &cobra.Command{
 		Use:   "simulate",
@@ -51,6 +51,9 @@ ones, so they say nothing about accuracy.`,
 				from = start.Time
 			}
 			fleet := simulate.Fleet(devices, seed, from)
+			for i := 0; i < devices && unlock && err == nil; i++ {
+				err = publisher.Add(ctx, recording.Entry{Batch: fleet[i].Recover()})
+			}
 			bar := newBar(cmd, "simulating", int64(length/simulate.Interval), barBesideOutput(cmd))
 			defer func() { _ = bar.Finish() }()
 			for step := range length / simulate.Interval {
@@ -81,6 +84,7 @@ ones, so they say nothing about accuracy.`,
 	flags.DurationVar(&theftTime, "theft-after", 0, "when they are stolen (default: half way)")
 	flags.Uint64Var(&seed, "seed", 1, "chooses the people")
 	flags.BoolVar(&publish, "publish", false, "send to the telemetry topic, not to standard output")
+	flags.BoolVar(&unlock, "unlock", false, "have each owner begin with the passcode, as enrol.confirm needs")
 	flags.BoolVar(&realTime, "real-time", false, "upload every 5 seconds, as phones do")
 	return cmd
 }

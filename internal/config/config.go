@@ -27,9 +27,10 @@ type Config struct {
 	LogFormat  string `yaml:"log_format"`
 	ControlKey string `yaml:"control_key"`
 
-	ShadowUsers  []string      `yaml:"shadow_users"`
-	EnforceUsers []string      `yaml:"enforce_users"`
-	SilenceAfter time.Duration `yaml:"silence_after"`
+	ShadowUsers    []string      `yaml:"shadow_users"`
+	EnforceUsers   []string      `yaml:"enforce_users"`
+	SamplingAdvice bool          `yaml:"sampling_advice"`
+	SilenceAfter   time.Duration `yaml:"silence_after"`
 
 	TLS struct {
 		Cert string `yaml:"cert"`
@@ -63,6 +64,7 @@ type Config struct {
 		Levels      []string `yaml:"levels"`
 		MaxGap      *int     `yaml:"max_gap"` // the default depends on the policy
 		MaxAttempts int      `yaml:"max_attempts"`
+		FalseLocks  float64  `yaml:"false_locks"`
 		Theta       float64  `yaml:"theta"`
 	} `yaml:"bmap"`
 
@@ -73,6 +75,7 @@ type Config struct {
 
 	Enrol struct {
 		Confirm bool `yaml:"confirm"`
+		Update  bool `yaml:"update"`
 		Cycles  struct {
 			Gait         int `yaml:"gait"`
 			Multisensor  int `yaml:"multisensor"`
@@ -125,6 +128,7 @@ func Defaults() *Config {
 	c.Topics.Retention, c.Topics.EventRetention = t.Retention, t.EventRetention
 	c.Window.Length, c.Window.Lateness, c.Window.Idle, c.Window.MaxAhead = w.Length, w.Lateness, w.Idle, w.MaxAhead
 	c.BMap.Policy, c.BMap.MaxAttempts, c.BMap.Theta = string(b.Policy), b.MaxAttempts, b.Theta
+	c.BMap.FalseLocks, c.Enrol.Update, c.SamplingAdvice = b.FalseLocks, true, true
 	c.BMap.Levels = []string{"full", "standard", "limited", "locked"}
 	c.Schemes.Builtin = builtinNames()
 	cycles := &c.Enrol.Cycles

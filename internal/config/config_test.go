@@ -3,12 +3,14 @@ package config
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/bubblemap/bubblemap/internal/builtin"
+	"github.com/bubblemap/bubblemap/stream"
 )
 
 func load(t *testing.T, text string, env, flags map[string]string) (*Config, error) {
@@ -101,5 +103,34 @@ func TestTheManualHasEveryKey(t *testing.T) {
 		if !strings.Contains(string(manual), "| `"+key+"` |") {
 			t.Errorf("%s has no row", key)
 		}
+	}
+}
+
+func TestTheManualHasEveryTopic(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/events.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, topic := range stream.Topics() {
+		if name := stream.Defaults().Name(topic); !strings.Contains(string(manual), "| `"+name+"` |") {
+			t.Errorf("%s has no row", name)
+		}
+	}
+}
+
+func TestTheManualsExamplesAreValid(t *testing.T) {
+	pages, _ := filepath.Glob("../../docs/*.md")
+	examples := 0
+	for _, page := range pages {
+		text, _ := os.ReadFile(page)
+		for _, example := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllSubmatch(text, -1) {
+			if _, err := load(t, string(example[1]), nil, nil); err != nil {
+				t.Errorf("%s: %v", page, err)
+			}
+			examples++
+		}
+	}
+	if examples == 0 {
+		t.Error("there are none")
 	}
 }

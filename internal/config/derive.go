@@ -19,10 +19,12 @@ import (
 
 // Rules returns the settings that bear on decisions.
 func (c *Config) Rules() (*device.Rules, error) {
+	balanced := c.BMap.Policy == string(bmap.Balanced)
 	r := &device.Rules{
 		Window: c.window(), BMap: c.bmap(), Levels: c.BMap.Levels, Shadow: c.Mode == "shadow", Scores: c.Topics.Scores,
 		Silence: c.SilenceAfter, Except: anyOf(map[string][]string{"enforce": c.ShadowUsers, "shadow": c.EnforceUsers}[c.Mode]),
-		Enrol: enrol.Policy{Confirm: c.Enrol.Confirm, Goals: c.goals()},
+		Enrol:  enrol.Policy{Confirm: c.Enrol.Confirm, Update: c.Enrol.Update && balanced, Goals: c.goals()},
+		Advise: c.SamplingAdvice && balanced,
 		Schemes: slices.DeleteFunc(builtin.Schemes(), func(s schemes.Scheme) bool {
 			return !slices.Contains(c.Schemes.Builtin, s.Name())
 		}),
@@ -58,6 +60,7 @@ func (c *Config) window() window.Config { return window.Config(c.Window) }
 func (c *Config) bmap() bmap.Config {
 	b := bmap.Defaults(bmap.Policy(c.BMap.Policy))
 	b.Levels, b.MaxAttempts, b.Theta = len(c.BMap.Levels), c.BMap.MaxAttempts, c.BMap.Theta
+	b.FalseLocks = c.BMap.FalseLocks
 	if c.BMap.MaxGap != nil {
 		b.MaxGap = *c.BMap.MaxGap
 	}

@@ -47,6 +47,9 @@ func IsLoopback(address string) bool {
 	return host == "localhost" || net.ParseIP(host).IsLoopback()
 }
 
+// SecureHTTP reports whether the operators' listener has TLS.
+func (c *Config) SecureHTTP() bool { return c.TLS.Cert != "" && !IsLoopback(c.HTTP) }
+
 func (k *checker) web(key, raw string) *url.URL {
 	u, err := url.Parse(raw)
 	if k.need(err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Host != "", key, "needs a URL that starts with https:// or http://"); err != nil {

@@ -83,7 +83,7 @@ type Record struct {
 
 // Is reports whether data is a control record, not a batch.
 func Is(data []byte) bool {
-	if len(data) > MaxBytes || !bytes.Contains(data, []byte(`"control"`)) {
+	if len(data) > MaxBytes || !bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) || !bytes.Contains(data, []byte(`"control"`)) {
 		return false
 	}
 	var head struct{ Control Kind }

@@ -142,11 +142,12 @@ func (d *Device) Cycle(c *schemes.Cycle, suspect bool) bool {
 		return false
 	}
 	evidence := score.Observe(d.wanted(c.Start), c)
-	var result score.Result
+	var own score.Result
 	if d.profile != nil {
-		result, _ = d.profile.Score(evidence)
+		own, _ = d.profile.Score(evidence)
 	}
-	result, scored := score.Blend(result, c, d.rules.External, d.Basis.Alpha, d.Basis.Beta)
+	anchor := d.bubbles.Anchor(&d.BMap)
+	result, scored := score.Blend(own, c, d.rules.External, anchor.Alpha, anchor.Beta)
 	if scored {
 		observe := d.bubbles.Observe
 		if suspect {
@@ -154,12 +155,10 @@ func (d *Device) Cycle(c *schemes.Cycle, suspect bool) bool {
 		}
 		d.publish(observe(&d.BMap, d.cycleOf(c.Start), result.Score), c.End, &result)
 		d.remember(c.End, Scored, result)
+		d.advise(c.End)
 		d.out.Scored++
 	}
-	// Only a holder who is not in doubt is learnt from.
-	if d.BMap.Position == 0 && !suspect && d.BMap.WrongPasscodes == 0 {
-		d.write(d.Enrolment.Collect(d.rules.Enrol, d.subject(), evidence)...)
-	}
+	d.learn(evidence, own, suspect)
 	return scored
 }
 
@@ -184,10 +183,15 @@ func (d *Device) Credential(c window.Credential) {
 		d.publish(d.bubbles.Passcode(&d.BMap, d.cycleOf(c.Time), c.Correct), c.Time, nil)
 	}
 	d.remember(c.Time, credentialKinds[[2]bool{c.PIN, c.Correct}], score.Result{})
-	if c.Correct && !d.BMap.Exploded {
+	opened := c.Correct && !d.BMap.Exploded
+	if d.Enrolment.Update.Credential(d.cycleOf(c.Time), opened); opened {
 		d.approve(c.Time)
 	}
+	d.advise(c.Time)
 }
+
+// Spare implements [window.Recycler]. Devices that share an output never run at once.
+func (d *Device) Spare() *schemes.Cycle { return &d.out.spare }
 
 // Locked implements [window.Receiver].
 func (d *Device) Locked() bool { return d.BMap.Locked() }

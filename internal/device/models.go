@@ -100,7 +100,7 @@ func (d *Device) rollBack(r *control.Record, logTime int64) error {
 		d.dropModels(func(m Model) bool { return m.Version >= from })
 	}
 	// A model that is on its way was trained on what is being taken back.
-	d.write(d.Enrolment.Withdraw(d.subject())...)
+	d.write(d.Enrolment.Disown(d.subject())...)
 	d.Answered, model.Since = max(d.Answered, d.Enrolment.Job), logTime
 	return d.install(model, profile, r)
 }

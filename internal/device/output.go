@@ -7,6 +7,7 @@ import (
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/operators/bmap"
 	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/schemes"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
 )
@@ -23,7 +24,12 @@ type Output struct {
 	Cycles, Scored int
 	// Late and Repeated count batches.
 	Late, Repeated int
+
+	spare schemes.Cycle
 }
+
+// Reset empties the output.
+func (o *Output) Reset() { *o = Output{spare: o.spare} }
 
 // Flaw is why a record, or a part of it, was not used.
 type Flaw struct {

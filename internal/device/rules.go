@@ -29,6 +29,8 @@ type Rules struct {
 	Except *regexp.Regexp
 	// Silence is how long a device may be quiet before a notice. 0 is for ever.
 	Silence time.Duration
+	// Advise sends devices advice on how much to sample.
+	Advise bool
 	// Scores asks for an event for every scored cycle.
 	Scores bool
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/adapt"
 	"github.com/bubblemap/bubblemap/internal/enrol"
 	"github.com/bubblemap/bubblemap/operators/bmap"
 	"github.com/bubblemap/bubblemap/operators/window"
@@ -49,6 +50,7 @@ type State struct {
 	// Listed is the device's entry in the roster.
 	Listed  Listing
 	History History
+	Sampler adapt.Sampler
 
 	// Models is the latest few, oldest first. The last is in force.
 	Models []Model

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/bubblemap/bubblemap/internal/adapt"
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/schemes"
@@ -165,13 +166,13 @@ func Leave(ctx context.Context, store state.Catalog, user string) error {
 }
 
 // train fits a profile of those schemes for which the owner has features.
-func train(all []schemes.Scheme, own features, c cohort) (*score.Profile, error) {
+func train(all []schemes.Scheme, own features, confirmed []score.Evidence, c cohort) (*score.Profile, error) {
 	var people [][]score.Evidence
 	for _, user := range slices.Sorted(maps.Keys(c)) {
 		people = append(people, c[user].evidence())
 	}
 	present := slices.DeleteFunc(slices.Clone(all), func(s schemes.Scheme) bool { return len(own[s.Name()]) == 0 })
-	return score.Train(present, own.evidence(), people)
+	return score.Train(present, adapt.Sample(own.evidence(), confirmed), people)
 }
 
 // evidence brings together what the schemes saw in the same cycle.

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/bubblemap/bubblemap/internal/adapt"
 	"github.com/bubblemap/bubblemap/internal/control"
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/operators/score"
@@ -20,6 +21,8 @@ import (
 type Policy struct {
 	// Confirm makes a new device wait for a correct passcode or an approval.
 	Confirm bool
+	// Update lets the cycles after a correct passcode update the model.
+	Update bool
 	// Goals is by scheme. A scheme without one does not enrol by itself.
 	Goals map[string]Goal
 }
@@ -49,6 +52,10 @@ type Progress struct {
 	Job     int64
 	Pending bool
 	Samples map[string]*Sample // by scheme
+
+	Update adapt.Update
+	// ConfirmedSlots is how many of the update's slots have been written.
+	ConfirmedSlots int
 }
 
 // Sample is the bookkeeping of one scheme's stored cycles.
@@ -72,6 +79,8 @@ type Job struct {
 	Number int64
 	// Cycles is the number of filled slots, by scheme.
 	Cycles map[string]int
+	// Confirmed is the slots of the confirmed cycles to train on, oldest first.
+	Confirmed []int
 	// Cohort is set if the device has a model already, and only waits for a
 	// larger cohort than this.
 	Cohort map[string]int
@@ -137,7 +146,7 @@ func (p *Progress) Collect(policy Policy, who Subject, e score.Evidence) (writes
 }
 
 func (p *Progress) request(who Subject, cohort map[string]int) state.Write {
-	job := Job{Subject: who, Number: p.Job + 1, Cycles: map[string]int{}, Cohort: cohort}
+	job := Job{Subject: who, Number: p.Job + 1, Cycles: map[string]int{}, Confirmed: p.Update.Kept(), Cohort: cohort}
 	for scheme, s := range p.Samples {
 		if s.Ready {
 			job.Cycles[scheme], job.Number = s.Have, max(job.Number, s.Last)
@@ -157,28 +166,28 @@ func (p *Progress) Retrain(who Subject) []state.Write {
 	return nil
 }
 
-// Withdraw takes back any request for a model.
-func (p *Progress) Withdraw(who Subject) []state.Write {
+// withdraw takes back any request for a model.
+func (p *Progress) withdraw(who Subject) []state.Write {
 	p.Pending = false
 	return []state.Write{{Table: stored.Jobs, Key: stored.Key(who.User, who.Device)}}
 }
 
 // Forget deletes the sample and any request.
 func (p *Progress) Forget(who Subject) []state.Write {
-	writes := p.Withdraw(who)
-	for _, key := range p.Keys(who) {
-		writes = append(writes, state.Write{Table: stored.Samples, Key: key})
+	writes := p.Disown(who)
+	for scheme := range p.Samples {
+		for _, key := range p.Keys(who, scheme) {
+			writes = append(writes, state.Write{Table: stored.Samples, Key: key})
+		}
 	}
 	p.Samples = nil
 	return writes
 }
 
-// Keys returns those of the sample's slots.
-func (p *Progress) Keys(who Subject) (keys []string) {
-	for _, scheme := range slices.Sorted(maps.Keys(p.Samples)) {
-		for slot := range p.Samples[scheme].Have {
-			keys = append(keys, slotKey(who, scheme, slot))
-		}
+// Keys returns those of one scheme's slots.
+func (p *Progress) Keys(who Subject, scheme string) (keys []string) {
+	for slot := range p.Samples[scheme].Have {
+		keys = append(keys, slotKey(who, scheme, slot))
 	}
 	return keys
 }
@@ -217,7 +226,7 @@ func (p *Progress) Trained(who Subject, r *control.Record, profile *score.Profil
 			return []state.Write{p.request(who, r.Cohort)}
 		}
 	}
-	return p.Withdraw(who)
+	return p.withdraw(who)
 }
 
 // Restart samples the owner afresh, as the paper does after the hidden factor.

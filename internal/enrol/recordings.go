@@ -73,7 +73,7 @@ func (c *Class) Train(ctx context.Context, who Subject, store state.Reader) (con
 			}
 		}
 	}
-	profile, err := train(c.schemes, own, strangers)
+	profile, err := train(c.schemes, own, nil, strangers)
 	if err == nil {
 		record.Model, err = profile.MarshalBinary()
 		record.Peers, record.Sample = strangers.tags(), own.packed(profile)

@@ -10,6 +10,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/control"
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/internal/wait"
+	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/schemes"
 	"github.com/bubblemap/bubblemap/state"
 )
@@ -151,7 +152,11 @@ func (t *Trainer) answer(ctx context.Context, task task) error {
 		record.Cohort[scheme] = strangers.size(scheme)
 	}
 	record.Peers = strangers.tags()
-	profile, err := train(t.Schemes, own, strangers)
+	confirmed, err := slots[score.Evidence](ctx, t.Store, task, confirmedRing, task.Confirmed)
+	if err != nil {
+		return err
+	}
+	profile, err := train(t.Schemes, own, confirmed, strangers)
 	if err == nil {
 		record.Model, err = profile.MarshalBinary()
 	}
@@ -169,25 +174,26 @@ func (t *Trainer) answer(ctx context.Context, task task) error {
 
 func (t *Trainer) sample(ctx context.Context, task task) (features, error) {
 	own := features{}
-	for scheme, slots := range task.Cycles {
-		keys := make([]string, slots)
-		for slot := range keys {
-			keys[slot] = slotKey(task.Subject, scheme, slot)
+	for scheme, n := range task.Cycles {
+		filled := make([]int, n)
+		for slot := range filled {
+			filled[slot] = slot
 		}
-		values, err := t.Store.Get(ctx, task.partition, stored.Samples, keys...)
+		cycles, err := slots[Cycle](ctx, t.Store, task, scheme, filled)
 		if err != nil {
 			return nil, err
 		}
-		for _, value := range values {
-			if value == nil {
-				continue
-			}
-			var c Cycle
-			if err := stored.Decode(value, &c); err != nil {
-				return nil, err
-			}
-			own[scheme] = append(own[scheme], c)
+		if len(cycles) > 0 {
+			own[scheme] = cycles
 		}
 	}
 	return own, nil
+}
+
+func slots[T any](ctx context.Context, store state.Reader, task task, ring string, numbers []int) ([]T, error) {
+	keys := make([]string, len(numbers))
+	for i, slot := range numbers {
+		keys[i] = slotKey(task.Subject, ring, slot)
+	}
+	return stored.GetAll[T](ctx, store, task.partition, stored.Samples, keys)
 }

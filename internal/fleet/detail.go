@@ -6,13 +6,14 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/bubblemap/bubblemap/internal/control"
 	"github.com/bubblemap/bubblemap/internal/device"
 	"github.com/bubblemap/bubblemap/internal/enrol"
 	"github.com/bubblemap/bubblemap/internal/stored"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/schemes"
 	"github.com/bubblemap/bubblemap/state"
 )
 
@@ -97,7 +98,7 @@ func (f *Fleet) detail(ctx context.Context, r record, id string) (Detail, error)
 	for _, m := range s.Models {
 		d.Models = append(d.Models, Model{m.Version, m.ID, time.UnixMilli(m.Since).UTC(), m.Schemes})
 	}
-	pages, err := getAll[[]device.Point](ctx, f.Store, r.partition, stored.History, s.History.Keys(r.name, id))
+	pages, err := stored.GetAll[[]device.Point](ctx, f.Store, r.partition, stored.History, s.History.Keys(r.name, id))
 	for _, p := range slices.Concat(append(pages, s.History.Page)...) {
 		point := Point{
 			Time: time.UnixMilli(p.Time).UTC(), Kind: p.Kind.String(), Level: p.Level,
@@ -112,18 +113,6 @@ func (f *Fleet) detail(ctx context.Context, r record, id string) (Detail, error)
 		d.History = append(d.History, point)
 	}
 	return d, err
-}
-
-// getAll leaves the zero value for an entry that has gone meanwhile.
-func getAll[T any](ctx context.Context, store state.Reader, partition int, table string, keys []string) ([]T, error) {
-	values, err := store.Get(ctx, partition, table, keys...)
-	all := make([]T, len(values))
-	for i := 0; i < len(values) && err == nil; i++ {
-		if values[i] != nil {
-			err = stored.Decode(values[i], &all[i])
-		}
-	}
-	return all, err
 }
 
 // Export is all that is stored of one user, and nothing of anyone else.
@@ -141,9 +130,9 @@ type ExportedDevice struct {
 
 // Features is one scheme's rows from one cycle.
 type Features struct {
-	Scheme string    `json:"scheme"`
-	Time   time.Time `json:"time"`
-	Rows   any       `json:"rows"`
+	Scheme string        `json:"scheme"`
+	Time   time.Time     `json:"time"`
+	Rows   []schemes.Row `json:"rows"`
 }
 
 // Export returns a user's data.
@@ -154,21 +143,36 @@ func (f *Fleet) Export(ctx context.Context, user string) (Export, error) {
 	}
 	export := Export{User: user}
 	for _, id := range slices.Sorted(maps.Keys(r.Devices)) {
-		d := ExportedDevice{Kind: r.Devices[id].Kind, Features: []Features{}}
-		if d.Detail, err = f.detail(ctx, r, id); err != nil {
-			return Export{}, err
+		d := ExportedDevice{Kind: r.Devices[id].Kind}
+		if d.Detail, err = f.detail(ctx, r, id); err == nil {
+			d.Features, err = f.features(ctx, r, id)
 		}
-		keys := r.Devices[id].Enrolment.Keys(enrol.Subject{User: user, Device: id})
-		cycles, err := getAll[enrol.Cycle](ctx, f.Store, r.partition, stored.Samples, keys)
 		if err != nil {
 			return Export{}, err
-		}
-		for i, c := range cycles {
-			d.Features = append(d.Features, Features{strings.Split(keys[i], ".")[2], time.UnixMilli(c.Time).UTC(), c.Rows})
 		}
 		export.Devices = append(export.Devices, d)
 	}
 	return export, nil
+}
+
+func (f *Fleet) features(ctx context.Context, r record, id string) ([]Features, error) {
+	all, progress, who := []Features{}, &r.Devices[id].Enrolment, enrol.Subject{User: r.name, Device: id}
+	for _, scheme := range slices.Sorted(maps.Keys(progress.Samples)) {
+		cycles, err := stored.GetAll[enrol.Cycle](ctx, f.Store, r.partition, stored.Samples, progress.Keys(who, scheme))
+		if err != nil {
+			return nil, err
+		}
+		for _, c := range cycles {
+			all = append(all, Features{scheme, time.UnixMilli(c.Time).UTC(), c.Rows})
+		}
+	}
+	confirmed, err := stored.GetAll[score.Evidence](ctx, f.Store, r.partition, stored.Samples, progress.ConfirmedKeys(who))
+	for _, e := range confirmed {
+		for _, scheme := range slices.Sorted(maps.Keys(e.Rows)) {
+			all = append(all, Features{scheme, time.UnixMilli(e.Time).UTC(), e.Rows[scheme]})
+		}
+	}
+	return all, err
 }
 
 // Model returns the record of the model that was in force for a device at a time

@@ -35,6 +35,8 @@ type Device struct {
 	Silent bool `json:"silent"`
 	// PausedUntil is when its scores count again, if it is paused.
 	PausedUntil time.Time `json:"paused_until,omitzero"`
+	// Sampling is the latest advice: "full" or "thin".
+	Sampling string `json:"sampling,omitempty"`
 	// Enforce is false if its events are in shadow mode.
 	Enforce bool `json:"enforce"`
 	// Sequence is that of its latest privilege event.
@@ -138,6 +140,7 @@ func (f *Fleet) describe(user, id string, s *device.State) Device {
 		User: user, Device: id, Level: s.Level, Locked: s.BMap.Locked(), Exploded: s.BMap.Exploded,
 		Alpha: s.BMap.Alpha, Beta: s.BMap.Beta, Sequence: s.Events, Training: s.Enrolment.Pending, Schemes: map[string]Scheme{},
 	}
+	d.Sampling = map[bool]string{false: "full", true: "thin"}[s.Sampler.Thin]
 	d.Joined = time.UnixMilli(s.Joined).UTC()
 	d.Silent, d.Enforce = s.Silent, f.Rules.Enforces(user)
 	if until := time.UnixMilli(s.PausedUntil); until.After(time.Now()) {

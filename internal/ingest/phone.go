@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"embed"
 	"errors"
 	"net/http"
@@ -28,7 +29,8 @@ func (g *Gateway) status(r *http.Request, c *caller) (int, any, error) {
 	d, err := g.own(r, c)
 	return http.StatusOK, map[string]any{
 		"user": d.User, "device": d.Device, "level": d.Level, "levels": len(g.Fleet.Rules.Levels), "locked": d.Locked, "exploded": d.Exploded,
-		"enrolment": d.Enrolment, "training": d.Training, "schemes": d.Schemes, "now": time.Now().UnixMilli(),
+		"enrolment": d.Enrolment, "training": d.Training, "schemes": d.Schemes, "sampling": cmp.Or(d.Sampling, "full"),
+		"now": time.Now().UnixMilli(),
 	}, err
 }
 

@@ -93,11 +93,12 @@ func (t *tenure) publish(ctx context.Context) error {
 
 // settle tidies up after a step. Nothing depends on it succeeding.
 func (t *tenure) settle(ctx context.Context, quiet bool) {
-	t.out = device.Output{}
+	t.out.Reset()
 	lag := time.Since(time.UnixMilli(t.clock)).Seconds()
 	if quiet || lag < 0 {
 		lag = 0
 	}
+	t.Metrics.active.WithLabelValues(t.label).Set(float64(t.open.Len()))
 	t.Metrics.lag.WithLabelValues(t.label).Set(lag)
 	for name, u := range t.touched {
 		for id, a := range u.active {

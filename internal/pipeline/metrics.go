@@ -15,7 +15,7 @@ type Metrics struct {
 	records, cycles, scored, late, repeated, rebuilds prometheus.Counter
 	rejected, changes, losses                         *prometheus.CounterVec
 	partitions                                        prometheus.Gauge
-	lag, outbox                                       *prometheus.GaugeVec
+	lag, outbox, active                               *prometheus.GaugeVec
 	commits                                           prometheus.Histogram
 }
 
@@ -33,6 +33,7 @@ func NewMetrics(r prometheus.Registerer) *Metrics {
 	}
 	m := &Metrics{
 		lag:        gauges("lag_seconds", "Age of the latest record processed, or 0 if none is waiting."),
+		active:     gauges("active_devices", "Devices that have an open cycle, and so are in memory."),
 		outbox:     gauges("outbox_depth", "Events that are committed and not yet published."),
 		records:    counter("records_total", "Records read from the telemetry topic."),
 		cycles:     counter("cycles_total", "Cycles closed."),
@@ -56,6 +57,7 @@ func NewMetrics(r prometheus.Registerer) *Metrics {
 }
 
 func (m *Metrics) released(partition int) {
+	m.active.DeleteLabelValues(strconv.Itoa(partition))
 	m.lag.DeleteLabelValues(strconv.Itoa(partition))
 	m.outbox.DeleteLabelValues(strconv.Itoa(partition))
 }

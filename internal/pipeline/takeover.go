@@ -102,7 +102,7 @@ func (p *Pipeline) takeOver(ctx context.Context, claim stream.Claim) (_ *tenure,
 	if err := t.publish(ctx); err != nil {
 		return nil, err
 	}
-	t.out = device.Output{}
+	t.out.Reset()
 	if err := t.reconcile(ctx); err != nil {
 		return nil, err
 	}

@@ -129,7 +129,7 @@ func (r *Replay) Finish() error {
 }
 
 func (r *Replay) emit() error {
-	defer func() { r.out = device.Output{} }()
+	defer r.out.Reset()
 	return r.Emit(&r.out)
 }
 

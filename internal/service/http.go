@@ -42,7 +42,7 @@ func (s *Service) listen(c *config.Config) (err error) {
 		flag, address string
 		secure        bool
 	}{
-		{&s.Operators, "--http", c.HTTP, c.TLS.Cert != "" && !config.IsLoopback(c.HTTP)},
+		{&s.Operators, "--http", c.HTTP, c.SecureHTTP()},
 		{&s.Devices, "--ingest", c.Ingest, c.TLS.Cert != "" || !config.IsLoopback(c.Ingest)},
 	} {
 		if l.address == config.Off {

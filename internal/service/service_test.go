@@ -246,3 +246,43 @@ func TestAModelNoBetterThanChanceIsNotUsed(t *testing.T) {
 		t.Errorf("got %+v", d)
 	}
 }
+
+func TestOnlyAPasscodeUpdatesAModelAndAnOperatorCanTakeThatBack(t *testing.T) {
+	t.Parallel()
+	settings := map[string]string{"enrol.cycles.touchalytics": "20", "schemes.builtin": "touchalytics", "bmap.policy": "balanced", "window.idle": "1h"}
+	r, phones := start(t, settings), simulate.Fleet(5, 1, time.UnixMilli(epoch))
+	r.play(9*time.Minute, phones[1:]...)
+	for _, phone := range phones[1:] {
+		r.awaitDevice(phone.User, enrolled)
+	}
+	phone := phones[0]
+	r.play(9*time.Minute, phone)
+	first := r.awaitDevice("sim-01", enrolled).Model
+	caughtUp := func(d fleet.Device) bool { return d.Seen.UnixMilli() > phone.Now-30_000 }
+	r.play(3*time.Minute, phone)
+	if d := r.awaitDevice("sim-01", caughtUp); d.Sampling != "thin" {
+		t.Errorf("a calm owner is advised %q", d.Sampling)
+	}
+
+	phone.Steal()
+	r.play(30*time.Minute, phone)
+	if d := r.awaitDevice("sim-01", caughtUp); !d.Locked || d.Model != first || d.Training || d.Sampling != "full" {
+		t.Fatalf("a patient stranger left %+v", d)
+	}
+
+	// To the service, an owner who has changed is a stranger who knows the passcode.
+	for range 4 {
+		r.send("sim-01", batch("sim-01", int(phone.Now-epoch)/1000, passcode))
+		r.play(6*time.Minute, phone)
+	}
+	updated := r.awaitDevice("sim-01", func(d fleet.Device) bool { return d.Model != first && !d.Training && caughtUp(d) })
+	r.send("sim-01", batch("sim-01", int(phone.Now-epoch)/1000, passcode))
+	r.play(15*time.Minute, phone)
+	if d := r.awaitDevice("sim-01", caughtUp); d.Locked || d.Model != updated.Model {
+		t.Fatalf("the updated model left %+v", d)
+	}
+
+	testenv.Must(t, r.Operator.Act(t.Context(), control.Rollback, "sim-01", "phone"))
+	r.play(6*time.Minute, phone)
+	r.awaitDevice("sim-01", func(d fleet.Device) bool { return d.Model == first && d.Locked })
+}

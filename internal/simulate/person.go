@@ -8,9 +8,8 @@ import (
 )
 
 const (
-	dpi      = 420
-	gravity  = 9.81
-	sampleMS = 40 // 25 Hz
+	dpi     = 420
+	gravity = 9.81
 )
 
 // person is a set of habits.
@@ -44,11 +43,16 @@ func newPerson(random *rand.Rand) person {
 	return p
 }
 
-// scroll fills a batch with someone reading and scrolling.
-func (p person) scroll(b *event.Batch, random *rand.Rand) {
+// motion is what the sensors read, before noise, at a time within a batch.
+type motion struct {
+	noise float64
+	at    func(ms float64) (accel, gyro [3]float64)
+}
+
+// scroll adds strokes to a batch, and returns when they began.
+func (p person) scroll(b *event.Batch, random *rand.Rand) (downs []float64) {
 	vary := func(v, spread float64) float64 { return v + spread*random.NormFloat64() }
 	t := &event.Touch{DPI: dpi}
-	var downs []float64
 	for at := 100 + 500*random.Float64(); at < batchMS-700; at += 900 + 900*random.Float64() {
 		x, y, length, heading := vary(p.startX, 70), vary(p.startY, 110), p.length*vary(1, 0.15), vary(p.heading, 0.08)
 		bow, pressure, size := vary(p.bow, 0.03), vary(p.pressure, 0.06), vary(p.size, 0.025)
@@ -65,9 +69,13 @@ func (p person) scroll(b *event.Batch, random *rand.Rand) {
 		downs = append(downs, at)
 	}
 	b.Touch = t
+	return downs
+}
 
-	pitch, roll := vary(p.pitch, 0.08), vary(p.roll, 0.05)
-	sample(b, random, p.tremor, func(ms float64) (accel, gyro [3]float64) {
+// hold is someone reading, and touching the screen at the given times.
+func (p person) hold(downs []float64, random *rand.Rand) motion {
+	pitch, roll := p.pitch+0.08*random.NormFloat64(), p.roll+0.05*random.NormFloat64()
+	return motion{p.tremor, func(ms float64) (accel, gyro [3]float64) {
 		var push float64
 		for _, down := range downs {
 			if since := ms - down; since >= 0 {
@@ -76,14 +84,14 @@ func (p person) scroll(b *event.Batch, random *rand.Rand) {
 		}
 		level := gravity * math.Cos(pitch)
 		return [3]float64{level * math.Sin(roll), gravity * math.Sin(pitch), level*math.Cos(roll) - push}, [3]float64{push / 3, push * p.roll}
-	})
+	}}
 }
 
-// walk fills a batch with someone walking, the phone upright in a pocket.
-func (p person) walk(b *event.Batch, random *rand.Rand) {
+// walk is someone walking from a time on, the phone upright in a pocket.
+func (p person) walk(from int64, random *rand.Rand) motion {
 	vigour := 1 + 0.06*random.NormFloat64()
-	sample(b, random, 0.35, func(ms float64) (accel, gyro [3]float64) {
-		stride := math.Pi * p.cadence * (float64(b.T%3_600_000) + ms) / 1000
+	return motion{0.35, func(ms float64) (accel, gyro [3]float64) {
+		stride := math.Pi * p.cadence * (float64(from%3_600_000) + ms) / 1000
 		accel[1] = gravity
 		for axis := range 3 {
 			for harmonic, swing := range p.swing[axis] {
@@ -93,19 +101,26 @@ func (p person) walk(b *event.Batch, random *rand.Rand) {
 			}
 		}
 		return accel, gyro
-	})
+	}}
 }
 
-func sample(b *event.Batch, random *rand.Rand, noise float64, motion func(ms float64) (accel, gyro [3]float64)) {
-	b.Accel, b.Gyro = &event.Series{}, &event.Series{}
+// sample fills in the sensors: two at 25 Hz, or if dense, three at 50 Hz.
+func (m motion) sample(b *event.Batch, dense bool, random *rand.Rand) {
+	step := int32(40)
+	if b.Accel, b.Gyro = new(event.Series), new(event.Series); dense {
+		step, b.Mag = 20, new(event.Series)
+	}
 	add := func(s *event.Series, dt int32, v [3]float64, noise float64) {
 		read := func(axis int) float32 { return round(v[axis]+noise*random.NormFloat64(), 1000) }
 		s.DT, s.X, s.Y, s.Z = append(s.DT, dt), append(s.X, read(0)), append(s.Y, read(1)), append(s.Z, read(2))
 	}
-	for dt := int32(0); dt < batchMS; dt += sampleMS {
-		accel, gyro := motion(float64(dt))
-		add(b.Accel, dt, accel, noise)
-		add(b.Gyro, dt, gyro, noise/3)
+	for dt := int32(0); dt < batchMS; dt += step {
+		accel, gyro := m.at(float64(dt))
+		add(b.Accel, dt, accel, m.noise)
+		add(b.Gyro, dt, gyro, m.noise/3)
+		if dense {
+			add(b.Mag, dt, [3]float64{20 + accel[0], -4 * accel[1], -4 * accel[2]}, 0.5)
+		}
 	}
 }
 

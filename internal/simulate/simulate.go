@@ -22,6 +22,8 @@ type Phone struct {
 	User string
 	// Now is the phone's time, in Unix milliseconds.
 	Now int64
+	// Dense gives three sensors at 50 Hz, in place of two at 25 Hz.
+	Dense bool
 
 	owner, holder person
 	random        *rand.Rand
@@ -55,13 +57,34 @@ func (p *Phone) Recover() *event.Batch {
 
 // Next returns the next upload.
 func (p *Phone) Next() *event.Batch {
-	b := p.batch()
-	if p.batches%36 < 24 {
-		p.holder.scroll(b, p.random)
-	} else {
-		p.holder.walk(b, p.random)
+	if p.batches++; (p.batches-1)%36 < 24 {
+		return p.Do(Scroll)
 	}
-	p.batches++
+	return p.Do(Walk)
+}
+
+// Activity is what a phone's holder does.
+type Activity int
+
+// The activities. Scroll gives about ten strokes in 15 s.
+const (
+	Hold Activity = iota
+	Scroll
+	Walk
+)
+
+// Do returns the next upload, of the given activity.
+func (p *Phone) Do(activity Activity) *event.Batch {
+	b := p.batch()
+	var downs []float64
+	if activity == Scroll {
+		downs = p.holder.scroll(b, p.random)
+	}
+	if activity == Walk {
+		p.holder.walk(b.T, p.random).sample(b, p.Dense, p.random)
+	} else {
+		p.holder.hold(downs, p.random).sample(b, p.Dense, p.random)
+	}
 	p.Now += batchMS
 	return b
 }

@@ -100,6 +100,18 @@ func Get(ctx context.Context, from state.Reader, partition int, table, key strin
 	return true, nil
 }
 
+// GetAll decodes those of the entries that exist, in order.
+func GetAll[T any](ctx context.Context, from state.Reader, partition int, table string, keys []string) (all []T, err error) {
+	values, err := from.Get(ctx, partition, table, keys...)
+	for i := 0; i < len(values) && err == nil; i++ {
+		if values[i] != nil {
+			all = append(all, *new(T))
+			err = Decode(values[i], &all[len(all)-1])
+		}
+	}
+	return all, err
+}
+
 // Set puts a value in a shared table, whatever was there.
 func Set(ctx context.Context, in state.Catalog, table, key string, value []byte) error {
 	for {

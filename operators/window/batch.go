@@ -2,6 +2,7 @@ package window
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"sort"
 
@@ -22,6 +23,33 @@ func sortByTime(b *event.Batch) {
 		t.Pointer, t.Pressure, t.Size = pick(t.Pointer, by), pick(t.Pressure, by), pick(t.Size, by)
 	}
 	slices.SortStableFunc(b.Events, func(a, b event.Event) int { return cmp.Compare(a.DT, b.DT) })
+}
+
+// span is [event.Batch.Span] for a batch that is sorted.
+func span(b *event.Batch) (first, last int64) {
+	from, to := int32(math.MaxInt32), int32(math.MinInt32)
+	for _, column := range columns(b) {
+		if len(column) > 0 {
+			from, to = min(from, column[0]), max(to, column[len(column)-1])
+		}
+	}
+	if n := len(b.Events); n > 0 {
+		from, to = min(from, b.Events[0].DT), max(to, b.Events[n-1].DT)
+	}
+	return b.T + int64(from), b.T + int64(to)
+}
+
+// columns returns the times of each sensor's samples, and of the touches.
+func columns(b *event.Batch) (all [6][]int32) {
+	for i, s := range b.Sensors() {
+		if s != nil {
+			all[i] = s.DT
+		}
+	}
+	if b.Touch != nil {
+		all[5] = b.Touch.DT
+	}
+	return all
 }
 
 func order(dt []int32) []int {

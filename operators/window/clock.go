@@ -13,7 +13,7 @@ func (c Config) refuseFuture(r Record) time.Duration {
 		return 0
 	}
 	limit := r.LogTime + c.MaxAhead.Milliseconds()
-	_, last := r.Batch.Span()
+	_, last := span(r.Batch)
 	if last <= limit {
 		return 0
 	}

@@ -17,7 +17,13 @@ func (s *State) closeBefore(c Config, end int64, to Receiver) {
 			s.Floor, s.TouchFloor = end, max(s.TouchFloor, end-maxStroke)
 			break
 		}
-		cycle := s.cut(c.start(next), c.end(next))
+		var cycle *schemes.Cycle
+		if recycler, ok := to.(Recycler); ok {
+			cycle = recycler.Spare()
+		} else {
+			cycle = new(schemes.Cycle)
+		}
+		s.cut(cycle, c.start(next), c.end(next))
 		if to.Cycle(cycle, s.Suspect && cycle.Start < s.Peak) {
 			// A cycle that closed early must not outdate a passcode yet to come.
 			s.Decided = max(s.Decided, min(cycle.End, s.Now))
@@ -48,18 +54,10 @@ func (s *State) earliest() int64 {
 		if b == nil {
 			continue
 		}
-		column := func(dt []int32) {
+		for _, dt := range columns(b) {
 			if i := search(dt, s.Floor-b.T); i < len(dt) {
 				earliest = min(earliest, b.T+int64(dt[i]))
 			}
-		}
-		for _, series := range b.Sensors() {
-			if series != nil {
-				column(series.DT)
-			}
-		}
-		if b.Touch != nil {
-			column(b.Touch.DT)
 		}
 		if i := searchEvents(b.Events, s.Floor-b.T); i < len(b.Events) {
 			earliest = min(earliest, b.T+int64(b.Events[i].DT))
@@ -69,15 +67,15 @@ func (s *State) earliest() int64 {
 }
 
 // cut gathers one cycle from the held records, and moves the floor past it.
-func (s *State) cut(start, end int64) *schemes.Cycle {
+func (s *State) cut(cycle *schemes.Cycle, start, end int64) {
 	// In the order of their own time, so that the order of arrival is no matter.
 	held := slices.DeleteFunc(slices.Clone(s.Held), func(h Held) bool { return h.batch == nil || h.From >= end })
 	slices.SortStableFunc(held, func(a, b Held) int { return cmp.Compare(a.batch.T, b.batch.T) })
 
-	cycle := &schemes.Cycle{Start: start, End: end}
+	cycle.Start, cycle.End, cycle.Events = start, end, cycle.Events[:0]
 	sensors := [...]*event.Series{&cycle.Accel, &cycle.Gravity, &cycle.Gyro, &cycle.Mag, &cycle.Orientation}
 	for i, into := range sensors {
-		*into = gather(held, i, start, s.Floor, end)
+		gather(into, held, i, start, s.Floor, end)
 	}
 	for _, h := range held {
 		b := h.batch
@@ -92,42 +90,30 @@ func (s *State) cut(start, end int64) *schemes.Cycle {
 	cycle.Events = tidy(cycle.Events, func(e event.Event) int32 { return e.DT })
 	cycle.Strokes, s.TouchFloor = s.strokes(held, start, end)
 	s.Floor = end
-	return cycle
 }
 
 // gather joins one sensor's samples in [from, end), with times from start.
-func gather(held []Held, sensor int, start, from, end int64) event.Series {
-	count := 0
-	for _, h := range held {
-		if s := h.batch.Sensors()[sensor]; s != nil {
-			count += search(s.DT, end-h.batch.T) - search(s.DT, from-h.batch.T)
-		}
-	}
-	if count == 0 {
-		return event.Series{}
-	}
-	axes := make([]float32, 3*count)
-	out := event.Series{
-		DT: make([]int32, 0, count),
-		X:  axes[:0:count], Y: axes[count : count : 2*count], Z: axes[2*count : 2*count],
-	}
+func gather(out *event.Series, held []Held, sensor int, start, from, end int64) {
+	*out = event.Series{DT: out.DT[:0], X: out.X[:0], Y: out.Y[:0], Z: out.Z[:0]}
 	for _, h := range held {
 		s := h.batch.Sensors()[sensor]
 		if s == nil {
 			continue
 		}
 		i, j := search(s.DT, from-h.batch.T), search(s.DT, end-h.batch.T)
-		for _, dt := range s.DT[i:j] {
-			out.DT = append(out.DT, int32(h.batch.T+int64(dt)-start))
-		}
+		out.DT = append(out.DT, s.DT[i:j]...)
 		out.X, out.Y, out.Z = append(out.X, s.X[i:j]...), append(out.Y, s.Y[i:j]...), append(out.Z, s.Z[i:j]...)
-	}
-	for i := 1; i < count; i++ {
-		if out.DT[i] <= out.DT[i-1] {
-			return tidySeries(out)
+		added, shift := out.DT[len(out.DT)-(j-i):], int32(h.batch.T-start)
+		for k := range added {
+			added[k] += shift
 		}
 	}
-	return out
+	for i := 1; i < len(out.DT); i++ {
+		if out.DT[i] <= out.DT[i-1] {
+			*out = tidySeries(*out)
+			return
+		}
+	}
 }
 
 func tidySeries(s event.Series) event.Series {
@@ -150,6 +136,13 @@ func tidySeries(s event.Series) event.Series {
 // tidy puts rows in time order, keeping the order of those that share a time,
 // and drops exact repeats.
 func tidy[T comparable](rows []T, at func(T) int32) []T {
+	rising := true
+	for i := 1; i < len(rows) && rising; i++ {
+		rising = at(rows[i-1]) < at(rows[i])
+	}
+	if rising {
+		return rows
+	}
 	slices.SortStableFunc(rows, func(a, b T) int { return cmp.Compare(at(a), at(b)) })
 	seen := map[T]bool{} // only rows that share their time
 	kept := rows[:0]

@@ -44,10 +44,15 @@ func fingerprint(b *event.Batch) uint32 {
 			continue
 		}
 		h.add(uint64(sensor))
+		// A sum, whose terms need not wait for each other. Each has its sample's time.
+		var sum hash
+		x, y, z := s.X[:len(s.DT)], s.Y[:len(s.DT)], s.Z[:len(s.DT)]
 		for i, dt := range s.DT {
-			h.add(uint64(b.T+int64(dt))<<20 ^ uint64(bits(s.X[i])))
-			h.add(uint64(bits(s.Y[i]))<<32 | uint64(bits(s.Z[i])))
+			term := hash(b.T+int64(dt))*golden + hash(bits(x[i]))
+			term.add(uint64(bits(y[i]))<<32 | uint64(bits(z[i])))
+			sum += term
 		}
+		h.add(uint64(sum))
 	}
 	if t := b.Touch; t != nil {
 		for i, dt := range t.DT {
@@ -76,8 +81,9 @@ func fingerprint(b *event.Batch) uint32 {
 // hash mixes whole words, which spares copying the columns into bytes.
 type hash uint64
 
+const golden = 0x9E3779B97F4A7C15
+
 func (h *hash) add(word uint64) {
-	const golden = 0x9E3779B97F4A7C15
 	*h = (*h ^ *h>>32 ^ hash(word) + 1) * golden
 }
 

@@ -19,7 +19,14 @@ type touchSample struct {
 // strokes returns those that end in the cycle, and the time at which the oldest
 // unfinished one began, which is end if there is none.
 func (s *State) strokes(held []Held, start, end int64) (strokes []schemes.Stroke, unfinished int64) {
-	var samples []touchSample
+	count := 0
+	for _, h := range held {
+		count += len(columns(h.batch)[5])
+	}
+	if count == 0 {
+		return nil, end
+	}
+	samples := make([]touchSample, 0, min(count, 1024))
 	for _, h := range held {
 		t := h.batch.Touch
 		if t == nil {
@@ -40,7 +47,7 @@ func (s *State) strokes(held []Held, start, end int64) (strokes []schemes.Stroke
 		points, down := open[sample.pointer]
 		switch {
 		case sample.action == event.Down:
-			open[sample.pointer] = []schemes.Point{sample.Point}
+			open[sample.pointer] = append(make([]schemes.Point, 0, 24), sample.Point)
 		case !down:
 		case sample.action == event.Move:
 			open[sample.pointer] = append(points, sample.Point)

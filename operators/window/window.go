@@ -71,6 +71,14 @@ type Receiver interface {
 	Locked() bool
 }
 
+// Recycler is a Receiver that keeps nothing of a cycle once its Cycle method has
+// returned. The window then fills the same memory each time.
+type Recycler interface {
+	Receiver
+	// Spare returns a cycle to overwrite.
+	Spare() *schemes.Cycle
+}
+
 // Outcome is what became of a record.
 type Outcome struct {
 	// Held means that an open cycle needs the record.
@@ -156,6 +164,7 @@ const (
 func (s *State) Add(c Config, r Record, to Receiver) Outcome {
 	s.Advance(c, r.LogTime, to)
 
+	sortByTime(r.Batch)
 	out := Outcome{Ahead: c.refuseFuture(r)}
 	if out.Ahead > 0 && !s.Ahead {
 		out.Trouble = RunsFast
@@ -166,8 +175,7 @@ func (s *State) Add(c Config, r Record, to Receiver) Outcome {
 		return out
 	}
 
-	sortByTime(b)
-	first, last := b.Span()
+	first, last := span(b)
 	out.Repeated = s.remember(b, last)
 	credentials := takeCredentials(b)
 	if !out.Repeated {
@@ -194,7 +202,7 @@ func (s *State) hold(r Record) (held, late bool) {
 	if r.Batch.Len() == 0 {
 		return false, false
 	}
-	first, last := r.Batch.Span()
+	first, last := span(r.Batch)
 	s.Sensed = max(s.Sensed, last)
 	if last >= s.Floor {
 		s.Held = append(s.Held, Held{r.Offset, r.LogTime, max(first, s.Floor), last, r.Batch})
@@ -246,8 +254,8 @@ func (s *State) Restore(c Config, r Record) {
 	for i := range s.Held {
 		if s.Held[i].Offset == r.Offset {
 			r.LogTime = s.Held[i].LogTime
-			c.refuseFuture(r)
 			sortByTime(r.Batch)
+			c.refuseFuture(r)
 			takeCredentials(r.Batch)
 			s.Held[i].batch = r.Batch
 		}

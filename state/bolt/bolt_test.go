@@ -8,7 +8,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/testenv"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/state/bolt"
-	"github.com/bubblemap/bubblemap/state/statetest"
+	"github.com/bubblemap/bubblemap/state/internal/statetest"
 )
 
 func open(t *testing.T, path string) *bolt.Store {

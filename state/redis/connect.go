@@ -1,19 +1,13 @@
 package redis
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
-	"time"
 
 	goredis "github.com/redis/go-redis/v9"
 
-	"github.com/bubblemap/bubblemap/internal/endpoint"
+	"github.com/bubblemap/bubblemap/internal/redisurl"
 )
 
 // Connect opens redis://[user:password@]host:port[,host:port…][/database], or
@@ -24,43 +18,11 @@ import (
 // options sentinel_user and sentinel_password. The options ca, cert and key each
 // name a file.
 func Connect(ctx context.Context, url, prefix string) (*Store, error) {
-	options, e, err := parse(url)
+	client, err := redisurl.Open(ctx, url)
 	if err != nil {
-		return nil, fmt.Errorf("redis: %w", err)
-	}
-	client := goredis.NewUniversalClient(options)
-	err = client.Ping(ctx).Err()
-	if _, single := client.(*goredis.Client); err == nil && single && options.MasterName == "" &&
-		strings.Contains(client.Info(ctx, "cluster").Val(), "cluster_enabled:1") {
-		_ = client.Close()
-		client = goredis.NewClusterClient(options.Cluster())
-	}
-	if err != nil {
-		_ = client.Close()
-		return nil, fmt.Errorf("cannot reach Redis at %s: %w", e, err)
+		return nil, err
 	}
 	return &Store{client: client, prefix: prefix}, nil
-}
-
-func parse(url string) (*goredis.UniversalOptions, *endpoint.Endpoint, error) {
-	e, err := endpoint.Parse(url, "6379", "master_name", "sentinel_user", "sentinel_password")
-	if err != nil {
-		return nil, nil, err
-	}
-	if e.Scheme == "rediss" {
-		e.RequireTLS()
-	}
-	db, err := strconv.Atoi(cmp.Or(e.Path, "0"))
-	if err != nil {
-		return nil, nil, errors.New("the URL's path must be a database number")
-	}
-	return &goredis.UniversalOptions{
-		Addrs: e.Hosts, DB: db, Username: e.User, Password: e.Password, TLSConfig: e.TLS,
-		MasterName:       e.Options.Get("master_name"),
-		SentinelUsername: e.Options.Get("sentinel_user"), SentinelPassword: e.Options.Get("sentinel_password"),
-		// Callers retry with a back-off of their own, and report that they are doing so.
-		DialTimeout: 3 * time.Second, DialerRetries: 1, MaxRetries: 1, ContextTimeoutEnabled: true,
-	}, e, nil
 }
 
 // Check implements [state.Store]. Managed servers often hide their settings,

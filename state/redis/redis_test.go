@@ -8,8 +8,8 @@ import (
 
 	"github.com/bubblemap/bubblemap/internal/testenv"
 	"github.com/bubblemap/bubblemap/state"
+	"github.com/bubblemap/bubblemap/state/internal/statetest"
 	"github.com/bubblemap/bubblemap/state/redis"
-	"github.com/bubblemap/bubblemap/state/statetest"
 )
 
 func connect(t *testing.T, url string) *redis.Store {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/stream"
 	"github.com/bubblemap/bubblemap/stream/file"
-	"github.com/bubblemap/bubblemap/stream/streamtest"
+	"github.com/bubblemap/bubblemap/stream/internal/streamtest"
 )
 
 func TestConformance(t *testing.T) {

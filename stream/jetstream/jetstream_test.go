@@ -12,8 +12,8 @@ import (
 
 	"github.com/bubblemap/bubblemap/internal/testenv"
 	"github.com/bubblemap/bubblemap/stream"
+	"github.com/bubblemap/bubblemap/stream/internal/streamtest"
 	"github.com/bubblemap/bubblemap/stream/jetstream"
-	"github.com/bubblemap/bubblemap/stream/streamtest"
 )
 
 func conform(t *testing.T, url string) {

@@ -16,8 +16,8 @@ import (
 	"github.com/bubblemap/bubblemap/internal/testenv"
 	"github.com/bubblemap/bubblemap/internal/topic"
 	"github.com/bubblemap/bubblemap/stream"
+	"github.com/bubblemap/bubblemap/stream/internal/streamtest"
 	"github.com/bubblemap/bubblemap/stream/kafka"
-	"github.com/bubblemap/bubblemap/stream/streamtest"
 )
 
 func TestConformanceWithTLSAndSCRAM(t *testing.T) {

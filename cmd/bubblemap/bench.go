@@ -1,0 +1,80 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bubblemap/bubblemap/internal/bench"
+	"github.com/bubblemap/bubblemap/internal/service"
+)
+
+func newBenchCommand() *cobra.Command {
+	var o bench.Options
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "bench",
+		Short: "Measure how many phones this machine can serve",
+		Long: `Measure the pipeline, with all five schemes and the shipped defaults, against a
+consumer that does nothing. The brokers run in this process. Redis is started too,
+unless --state names one, in which the benchmark uses and deletes keys of its own.
+
+At the default size it takes a few minutes, 8 GB of memory and 5 GB of disk.`,
+		Args: cobra.NoArgs,
+		RunE: withClient(func(cmd *cobra.Command, _ []string, c *service.Client) error {
+			if o.Devices < 1 || o.Cycles < 1 {
+				return errors.New("--devices and --cycles must be at least 1")
+			}
+			o.State, o.Stage = c.Config.State, func(name string) { note(cmd, "%s…", name) }
+			report, err := bench.Run(cmd.Context(), o)
+			if err != nil {
+				return err
+			} else if asJSON {
+				return json.NewEncoder(cmd.OutOrStdout()).Encode(report)
+			}
+			return printBench(cmd.OutOrStdout(), report)
+		}),
+	}
+	cmd.Flags().IntVar(&o.Devices, "devices", 10_000, "the number of active devices")
+	cmd.Flags().IntVar(&o.Cycles, "cycles", 5, "how many cycles of each are timed")
+	cmd.Flags().BoolVar(&o.Quick, "quick", false, "measure only the bare consumer and the pipeline")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the figures as JSON")
+	return cmd
+}
+
+func printBench(w io.Writer, r bench.Report) error {
+	fmt.Fprintf(w, "%d devices on %d cores, with models of %d KB\n\n", r.Devices, r.Cores, r.ModelBytes>>10)
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "\tCYCLES/S\tPHONES\tAGAINST")
+	for _, row := range []struct {
+		name, against string
+		rate, base    float64
+	}{
+		{"bare_consumer", "", r.BareConsumer, 0},
+		{"conventional", "bare_consumer", r.Conventional, r.BareConsumer},
+		{"pipeline", "bare_consumer", r.Pipeline, r.BareConsumer},
+		{"pipeline_json", "bare_consumer", r.PipelineJSON, r.BareConsumer},
+		{"pipeline_kafka (kfake)", "bare_consumer", r.PipelineKafka, r.BareConsumer},
+		{"tenth_of_devices", "pipeline", r.Tenth, r.Pipeline},
+		{"tenth_with_tenfold_backlog", "tenth_of_devices", r.TenthBacklog, r.Tenth},
+		{"redis_commits", "", r.RedisCommits, 0},
+		{"external_only", "redis_commits", r.ExternalOnly, r.RedisCommits},
+	} {
+		if row.rate > 0 && row.base > 0 {
+			fmt.Fprintf(table, "%s\t%.0f\t%.0f\t%.0f%% of %s\n", row.name, row.rate, 15*row.rate, 100*row.rate/row.base, row.against)
+		} else if row.rate > 0 {
+			fmt.Fprintf(table, "%s\t%.0f\t\t\n", row.name, row.rate)
+		}
+	}
+	fmt.Fprintf(table, "\nBubbleMap's step takes %.2f%% of the processor time.\n", 100*r.StepShare)
+	if r.ActiveBytes > 0 {
+		fmt.Fprintf(table, "An active device takes %.0f KB, and an idle one %.1f KB.\n", r.ActiveBytes/1024, r.IdleBytes/1024)
+		fmt.Fprintf(table, "At half load a passcode takes %.1f ms, and %.1f ms at the 99th percentile. A bare relay takes %.1f and %.1f ms.\n",
+			r.Passcode.Median, r.Passcode.P99, r.BareRelay.Median, r.BareRelay.P99)
+	}
+	return table.Flush()
+}

@@ -1,0 +1,44 @@
+# docs/runbook.md says what to do about each.
+groups:
+  - name: bubblemap
+    rules:
+      - alert: BubbleMapDown
+        expr: (sum(bubblemap_partitions) or vector(0)) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: "No worker holds a partition, so no thief is being locked out."}
+      - alert: BubbleMapNotReady
+        expr: bubblemap_ready == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.instance }} cannot reach a server, or has stopped a partition."}
+      - alert: BubbleMapLagging
+        expr: max(bubblemap_lag_seconds) > 30
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Locks and unlocks are over 30 s late."}
+      - alert: BubbleMapStateLost
+        expr: sum(increase(bubblemap_losses_total[15m])) > 0 or sum(increase(bubblemap_rejected_total{reason="unreadable_state"}[15m])) > 0
+        labels: {severity: critical}
+        annotations: {summary: "State or a part of the log is lost or damaged."}
+      - alert: BubbleMapRebuilt
+        expr: sum(increase(bubblemap_rebuilds_total[15m])) > 0
+        labels: {severity: warning}
+        annotations: {summary: "The store went back in time, and was rebuilt from the log."}
+      - alert: BubbleMapRejecting
+        expr: sum(rate(bubblemap_rejected_total[10m])) / sum(rate(bubblemap_records_total[10m])) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "Over 5% of records are rejected in whole or in part."}
+      - alert: BubbleMapDeliveryFailing
+        expr: min_over_time(bubblemap_delivery_backlog[5m]) > 0 and on (destination) sum by (destination) (increase(bubblemap_deliveries_total{result="failed"}[5m])) > 0
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.destination }} has not been taking events for five minutes."}
+      - alert: BubbleMapEventsAbandoned
+        expr: sum by (destination) (increase(bubblemap_deliveries_total{result="abandoned"}[1h])) > 0
+        labels: {severity: critical}
+        annotations: {summary: "Events for {{ $labels.destination }} were given up on."}
+      - alert: BubbleMapBreakerOpen
+        expr: max(bubblemap_breaker_open) == 1
+        labels: {severity: critical}
+        annotations: {summary: "Much of the fleet locked at once, and locks are being held back."}

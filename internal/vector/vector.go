@@ -1,0 +1,3 @@
+package vector
+
+func UsePortable() func() { return func() {} }
