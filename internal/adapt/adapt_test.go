@@ -62,20 +62,25 @@ func TestALostLevelOrAWrongCredentialDropsTheCyclesOnProbation(t *testing.T) {
 	}
 }
 
-// Each passcode is followed by four cycles and a lost level. The third and the fourth
-// give six cycles between them.
-func TestAnOwnerWhoIsLockedTimeAfterTimeIsLearntAtLast(t *testing.T) {
-	var u adapt.Update
-	var due []int64
-	for cycle := int64(0); cycle < 20; cycle += 5 {
-		u.Credential(cycle, true)
-		_, now := feed(&u, cycle+1, 4, 1)
-		due = append(due, now...)
-		u.Scored(cycle+5, 1, 2)
-		u.Scored(cycle+5, 1, 3)
-	}
-	if !slices.Equal(due, []int64{17}) || len(u.Kept()) != 6 || u.Relapses != 0 {
-		t.Errorf("due %v, with %+v", due, u)
+// After each passcode, the device soon loses a level.
+func TestAnOwnerWhoIsDoubtedTimeAfterTimeIsLearntAtTheThirdPasscode(t *testing.T) {
+	for _, calm := range []int64{0, 1, 4} {
+		var u adapt.Update
+		var due []int64
+		for cycle := range int64(60) {
+			level := 1
+			if cycle%20 == 0 {
+				u.Credential(cycle, true)
+			} else if cycle%20 > calm {
+				level = 2
+			}
+			if u.Scored(cycle, 1, level).Retrain {
+				due = append(due, cycle)
+			}
+		}
+		if !slices.Equal(due, []int64{46}) || len(u.Kept()) != 6 || u.Relapses != 0 {
+			t.Errorf("calm for %d: due %v, with %+v", calm, due, u)
+		}
 	}
 }
 

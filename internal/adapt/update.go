@@ -78,20 +78,20 @@ func (u *Update) Doubt() {
 // Scored takes a cycle that the device's profile scored, with the score's Rank
 // and the level that it left the device at.
 func (u *Update) Scored(cycle int64, rank float64, level int) Verdict {
-	if level > 1 {
-		if u.Open = 0; u.Pending > 0 && u.Relapses < maxRelapses {
-			u.Relapses++
-			u.Doubt()
-		}
-		return Verdict{}
+	age, waived := cycle-u.Unlocked, u.Relapses >= maxRelapses
+	if age > reach {
+		u.Open = 0
+	}
+	if level > 1 && !waived && u.Open+u.Pending > 0 {
+		u.Relapses++
+		u.Doubt()
 	}
 	// The credential's own cycle began before it, in hands that nobody vouches for.
-	if age := cycle - u.Unlocked; u.Open > 0 && 0 < age && age <= reach {
+	if u.Open > 0 && age > 0 {
 		slot := int((u.Confirmed + int64(u.Pending)) % Slots)
 		u.Open, u.Pending, u.Probation = u.Open-1, u.Pending+1, probation
 		u.PendingTally[min(int(4*rank), 3)]++
-		waived := u.Relapses >= maxRelapses && u.Pending == perCredential
-		return Verdict{Keep: true, Slot: slot, Retrain: waived && u.accept(cycle)}
+		return Verdict{Keep: true, Slot: slot, Retrain: waived && u.Open == 0 && u.accept(cycle)}
 	}
 	if u.Pending == 0 {
 		return Verdict{}

@@ -52,7 +52,7 @@ func TestAnUpdateLearnsTheOwnerAndNobodyElse(t *testing.T) {
 	p := trial.newPhone(shipped)
 	r := follow(p, 0, trial.owner.cycles)
 	before, after := meanScore(trial.enrolled, trial.owner), meanScore(p.model, trial.owner)
-	if r.locks < 1 || r.locks > 6 || p.update.Trainings != 1 || before < 0.7 || after > 0.4 {
+	if r.locks < 1 || r.locks > 4 || p.update.Trainings != 1 || before < 0.7 || after > 0.4 {
 		t.Errorf("%g locks and %d trainings took the owner's scores from %.2f to %.2f", r.locks, p.update.Trainings, before, after)
 	}
 	if r.attack(p.stolen(), 60, trial.attackers[0].cycles); r.caught != 1 {
