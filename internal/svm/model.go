@@ -8,11 +8,9 @@ package svm
 
 import (
 	"errors"
-	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/blas"
-	"gonum.org/v1/gonum/blas/gonum"
+	"github.com/bubblemap/bubblemap/internal/vector"
 )
 
 // Model is the function Σ Coefs[i]·exp(−Gamma·‖x − vᵢ‖²) − Rho. The fields are
@@ -46,48 +44,15 @@ func (m *Model) Decision(x, scratch []float32) float64 {
 // Similarity is [Model.Decision] without Rho.
 func (m *Model) Similarity(x, scratch []float32) float64 {
 	kernels(scratch, m.Vectors, m.Norms, x, m.Gamma)
-	var sum float64
-	for i, c := range m.Coefs {
-		sum += float64(c) * float64(scratch[i])
-	}
-	return sum
+	return float64(vector.Dot(m.Coefs, scratch))
 }
-
-// vector is gonum's BLAS, which has vector instructions and a portable fallback.
-var vector gonum.Implementation
 
 // kernels sets out[i] to the kernel of x and the i-th of the vectors.
 func kernels(out, vectors, norms, x []float32, gamma float32) {
-	vector.Sgemv(blas.NoTrans, len(norms), len(x), -2, vectors, len(x), x, 1, 0, out, 1)
-	finish(out, norms, dot(x, x), gamma)
-}
-
-// finish turns each −2·x·vᵢ into the kernel of x and vᵢ. own is ‖x‖².
-func finish(out, norms []float32, own, gamma float32) {
 	out = out[:len(norms)]
-	for i, norm := range norms {
-		out[i] = decay(gamma * (own + norm + out[i]))
-	}
+	vector.Products(out, vectors, x, len(x))
+	vector.Gaussians(out, norms, vector.Dot(x, x), gamma)
 }
-
-// decay returns exp(−x) to a few parts in a million, and 1 for a negative x, which
-// rounding can make of a distance. Training spends most of its time here, and
-// math.Exp takes three times as long for digits that a float32 drops.
-func decay(x float32) float32 {
-	const last = 40 // products of smaller kernels would be subnormal, and slow
-	if x <= 0 {
-		return 1
-	}
-	if !(x < last) {
-		return 0
-	}
-	halvings := int32(x*math.Log2E + 0.5)
-	r := float32(halvings)*math.Ln2 - x
-	series := 1 + r*(1+r*(1.0/2+r*(1.0/6+r*(1.0/24+r*(1.0/120+r*(1.0/720))))))
-	return series * math.Float32frombits(uint32(127-halvings)<<23)
-}
-
-func dot(a, b []float32) float32 { return vector.Sdot(len(a), a, 1, b, 1) }
 
 // gram is a set of points and the kernel of each pair.
 type gram struct {
@@ -100,18 +65,11 @@ type gram struct {
 func newGram(points [][]float32, gamma float64) *gram {
 	n := len(points)
 	g := &gram{points: points, norms: make([]float32, n), gamma: float32(gamma), values: make([]float32, n*n)}
-	// With a feature's values side by side, the vector instructions get long runs.
-	features := make([]float32, n*len(points[0]))
+	vectors := slices.Concat(points...)
 	for i, p := range points {
-		for f, v := range p {
-			features[f*n+i] = v
-		}
-		g.norms[i] = dot(p, p)
+		g.norms[i] = vector.Dot(p, p)
 		row := g.row(i)
-		for f, v := range p {
-			vector.Saxpy(i, -2*v, features[f*n:], 1, row, 1)
-		}
-		finish(row, g.norms[:i], g.norms[i], g.gamma)
+		kernels(row, vectors, g.norms[:i], p, g.gamma)
 		for j, k := range row[:i] {
 			g.values[j*n+i] = k
 		}

@@ -3,9 +3,8 @@ package gait
 import (
 	"math"
 
-	"gonum.org/v1/gonum/blas/gonum"
-
 	"github.com/bubblemap/bubblemap/internal/signal"
+	"github.com/bubblemap/bubblemap/internal/vector"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 
@@ -17,12 +16,10 @@ const (
 	// this many values in a row.
 	dimensions = 2 * delays
 
-	maxTemplateValues = 2000 // 40 s of walking
-	probes            = 4    // points of each slice that are matched
+	traceLength       = 2 * 2400 / step // two strides: every phase, with its delays
+	maxTemplateValues = 2000            // 40 s of walking
+	probes            = 4               // points of each slice that are matched
 )
-
-// vector is gonum's BLAS, which has vector instructions and a portable fallback.
-var vector gonum.Implementation
 
 // appendTrace appends the acceleration, in steps of 1/16 m/s², which is finer
 // than one stride differs from the next and is stored in fewer bytes.
@@ -39,7 +36,6 @@ func (w *walk) appendTrace(row schemes.Row) schemes.Row {
 type template [][]float32
 
 func newTemplate(rows []schemes.Row) template {
-	const traceLength = 2 * 2400 / step // two strides: every phase, with its delays
 	var t template
 	for _, row := range signal.Thin(rows, maxTemplateValues/traceLength) {
 		trace := row[width:]
@@ -55,7 +51,7 @@ func (t template) distance(trace []float32) float64 {
 	for p := range probes {
 		at := 2 * (p * (len(trace) - dimensions) / 2 / (probes - 1))
 		point := trace[at : at+dimensions]
-		size := vector.Sdot(dimensions, point, 1, point, 1)
+		size := vector.Dot(point, point)
 		nearest := float32(math.MaxFloat32)
 		for _, own := range t {
 			nearest = min(nearest, closest(own, point))
@@ -68,16 +64,14 @@ func (t template) distance(trace []float32) float64 {
 // closest returns the least ‖q‖² − 2q·point over the points q of a trace: the
 // squared distance, but for the point's own size.
 func closest(trace, point []float32) float32 {
-	size := vector.Sdot(dimensions, trace, 1, trace, 1)
-	least := float32(math.MaxFloat32)
-	for i := 0; ; i += 2 {
-		if d := size - 2*vector.Sdot(dimensions, trace[i:], 1, point, 1); d < least {
-			least = d
-		}
-		end := i + dimensions
-		if end+2 > len(trace) {
-			return least
-		}
-		size += trace[end]*trace[end] + trace[end+1]*trace[end+1] - trace[i]*trace[i] - trace[i+1]*trace[i+1]
+	products := make([]float32, (len(trace)-dimensions)/2+1)
+	vector.Products(products, trace, point, 2)
+	size := vector.Dot(trace[:dimensions], trace)
+	least := size - 2*products[0]
+	for i, product := range products[1:] {
+		gone, come := trace[2*i:], trace[2*i+dimensions:]
+		size += come[0]*come[0] + come[1]*come[1] - gone[0]*gone[0] - gone[1]*gone[1]
+		least = min(least, size-2*product)
 	}
+	return least
 }

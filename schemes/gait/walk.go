@@ -1,10 +1,9 @@
 package gait
 
 import (
-	"slices"
-
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/signal"
+	"github.com/bubblemap/bubblemap/internal/vector"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 
@@ -93,12 +92,14 @@ func (w *walk) findStride() bool {
 	if deviation < minBounce/2 { // it was a vibration, too fast for the grid
 		return false
 	}
-	v := slices.Clone(w.accel.vertical)
-	for i := range v {
-		v[i] = (v[i] - mean) / deviation
+	n := len(w.accel.vertical)
+	padded := make([]float32, n+len(w.echo))
+	for i, v := range w.accel.vertical {
+		padded[i] = (v - mean) / deviation
 	}
+	vector.Products(w.echo[:], padded, padded[:n], 1)
 	for lag := range w.echo {
-		w.echo[lag] = vector.Sdot(len(v)-lag, v, 1, v[lag:], 1) / float32(len(v)-lag)
+		w.echo[lag] /= float32(n - lag)
 	}
 	for lag := minStride; lag <= maxStride; lag++ {
 		peak := w.echo[lag] > w.echo[lag-1] && w.echo[lag] >= w.echo[lag+1]

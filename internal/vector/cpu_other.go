@@ -1,0 +1,8 @@
+//go:build !amd64
+
+package vector
+
+const hasAVX2 = false
+
+func products(_, _, _ []float32, _ int)      { panic("vector: no kernel for this processor") }
+func gaussians(_, _ []float32, _, _ float32) { panic("vector: no kernel for this processor") }
