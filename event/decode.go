@@ -24,6 +24,8 @@ const (
 	latestTime   = 4_102_444_800_000 // 2100-01-01
 	maxUTCOffset = 18 * 60
 	maxFlaws     = 8 // reported for one batch
+	// maxCredentials is in one batch. Each may cause events.
+	maxCredentials = 64
 )
 
 // Decode reads one batch of JSON or Protobuf, which its first byte tells apart.
@@ -64,6 +66,7 @@ type draft struct {
 	*Batch
 	t, utcOffset float64 // t is NaN if it is missing
 	events       int     // how many were read, good or bad
+	credentials  int
 	flaws        error
 	flawCount    int
 }
@@ -111,6 +114,11 @@ func (d *draft) add(w *wireEvent, err error) {
 	var e Event
 	if err == nil {
 		e, err = w.check()
+	}
+	if err == nil && (e.Type == Passcode || e.Type == PIN) {
+		if d.credentials++; d.credentials > maxCredentials {
+			err = impossible("the batch has more than %d passcodes and PINs", maxCredentials)
+		}
 	}
 	if d.events++; err == nil {
 		d.Events = append(d.Events, e)

@@ -179,3 +179,16 @@ func TestEventsHaveTheDocumentedForm(t *testing.T) {
 		t.Error("the schema allows any reason")
 	}
 }
+
+func TestABatchHasOnlySoManyPasscodes(t *testing.T) {
+	sent := event.Batch{User: "a", Device: "d", T: 1_700_000_000_000}
+	for i := range int32(70) {
+		sent.Events = append(sent.Events, event.Event{DT: i, Type: event.PIN, OK: true}, event.Event{DT: i, Type: event.App, ID: "x"})
+	}
+	text, _ := json.Marshal(sent)
+	for _, data := range [][]byte{text, sent.Proto()} {
+		if b, err := event.Decode(data); len(b.Events) != 64+70 || !errors.Is(err, event.ErrImpossible) {
+			t.Errorf("got %d events, and %v", len(b.Events), err)
+		}
+	}
+}

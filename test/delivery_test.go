@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
+	"github.com/nats-io/nats.go"
 	webhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
 	"github.com/bubblemap/bubblemap/internal/testenv"
@@ -330,5 +331,59 @@ func TestTheBreakerHoldsBackAStormOfLocks(t *testing.T) {
 	testenv.Eventually(t, func() error { return contains(fmt.Sprint(locks(mdm.events())), "4") })
 	if got := fmt.Sprint(story(t, mdm.events())); strings.Contains(got, "e 3>4") {
 		t.Errorf("a lock that the owner had lifted was delivered: %s", got)
+	}
+}
+
+func TestARefusedDeviceCannotCrowdOutTheOthers(t *testing.T) {
+	t.Parallel()
+	mdm, url := newReceiver(t), testenv.StartNATS(t, nil).ClientURL()
+	mdm.refuse(func(_ http.ResponseWriter, body string) int {
+		return map[bool]int{true: 404}[strings.Contains(body, `"user":"a"`)]
+	})
+	s := newShell(t, strings.Replace(hook(mdm, ""), "partitions: 4", "partitions: 1", 1), "--stream", url)
+	s.start()
+	conn, err := nats.Connect(url)
+	testenv.Must(t, err)
+	defer conn.Close()
+	first, _, _ := strings.Cut(s.run("replay", s.write("a.jsonl", theft("a", 0))), "\n")
+	for i := range 4200 {
+		testenv.Must(t, conn.Publish("bubblemap.privilege.a.phone", []byte(strings.Replace(first, `"id":"`, fmt.Sprint(`"id":"`, i), 1))))
+	}
+	testenv.Must(t, conn.Flush())
+	s.run("publish", s.write("b.jsonl", theft("b", 0)))
+	mdm.await(t, s.run("replay", "b.jsonl"))
+}
+
+func TestDiscardedLocksNeverReachADestinationThatWasBehind(t *testing.T) {
+	t.Parallel()
+	pushed, redis := newReceiver(t), testenv.StartRedis(t)
+	s := newShell(t, quick+fmt.Sprintf(`api: {tokens: [{name: idp, role: receiver, secret_env: RECEIVER_TOKEN}]}
+deliver: {breaker: {share: 0.3, least: 2}, caep: {issuer: "https://bubblemap.example", allow: [%q]}}
+`, pushed.URL), "--state", redis.URL())
+	w := s.start()
+	var stream struct {
+		ID string `json:"stream_id"`
+	}
+	send(t, "POST", w.http+"/ssf/stream", receiverToken, `{"delivery":{"method":"urn:ietf:rfc:8935","endpoint_url":"`+pushed.URL+`"}}`).is(t, 201, &stream)
+	set := func(status string) {
+		send(t, "POST", w.http+"/ssf/status", receiverToken, `{"stream_id":"`+stream.ID+`","status":"`+status+`"}`).is(t, 200)
+	}
+	set("paused")
+	time.Sleep(time.Second) // for the dispatcher to notice
+	s.run("publish", s.write("in.jsonl", theft("a@x.example", 0)+theft("b@x.example", 0)))
+	testenv.Eventually(t, func() error { return contains(s.run("events", "--topic", "device"), `"reason":"opened"`) })
+	s.run("breaker", "discard")
+	set("enabled")
+	// Nor does a damaged neighbour stop the stream.
+	testenv.Must(t, redis.Client.HSet(t.Context(), redis.Client.Keys(t.Context(), "*:streams").Val()[0], "other", "garbage").Err())
+
+	s.run("publish", s.write("in.jsonl", script("a@x.example", 20, "ok")+script("b@x.example", 20, "ok")))
+	verify := verifier(t, w, "idp")
+	testenv.Eventually(t, func() error {
+		got := fmt.Sprint(pushed.signals(verify))
+		return errors.Join(contains(got, "a@x.example assurance-level-change R4 R1"), contains(got, "b@x.example assurance-level-change R4 R1"))
+	})
+	if got := fmt.Sprint(pushed.signals(verify)); strings.Contains(got, "session-revoked") {
+		t.Errorf("got %s", got)
 	}
 }

@@ -92,7 +92,11 @@ func TestAReplacedLogKeepsTheState(t *testing.T) {
 func TestUnreadableStateIsAnAlertAndHurtsNobodyElse(t *testing.T) {
 	t.Parallel()
 	f := newLockedFleet(t)
-	before := f.run("events")
+	tablet := strings.NewReplacer(`"phone"`, `"tablet"`).Replace
+	f.run("publish", f.write("tablet.jsonl", tablet(theft("a", 0))))
+	before := newShell(t, quick).run("replay", f.path("theft.jsonl"), f.path("tablet.jsonl"))
+	f.awaitEvents(before)
+	testenv.Eventually(t, func() error { return contains(fmt.Sprint(f.worker.metric("bubblemap_active_devices") == 0), "true") })
 	testenv.Must(t, f.redis.Client.HSet(t.Context(), "bubblemap:{0}:users", "a", "garbage").Err())
 	f.run("publish", f.write("more.jsonl", script("a", 20, 0.95, 0.95)), f.write("b.jsonl", theft("b", 0)))
 	f.awaitEvents(before + newShell(t, quick).run("replay", f.path("b.jsonl")))
@@ -102,4 +106,8 @@ func TestUnreadableStateIsAnAlertAndHurtsNobodyElse(t *testing.T) {
 
 	f.run("reset", "a", "phone")
 	testenv.Eventually(t, func() error { return contains(strings.Join(story(t, f.run("events")), "\n"), "a 4>1 reset") })
+
+	// The other device is as locked as it was.
+	f.run("publish", f.write("more.jsonl", tablet(script("a", 20, 0.01, 0.01, "ok"))))
+	testenv.Eventually(t, func() error { return contains(strings.Join(story(t, f.run("events")), "\n"), "a 4>1 passcode") })
 }

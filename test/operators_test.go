@@ -107,8 +107,13 @@ func TestErasureLeavesNothingAndRetrainsTheOthers(t *testing.T) {
 		t.Errorf("the export is %.500s", export)
 	}
 
+	cohortKey := redis.Client.Keys(t.Context(), "*:cohort").Val()[0]
+	cohort := redis.Client.HGetAll(t.Context(), cohortKey).Val()
 	_, stderr, err := s.try("", "erase", "sim-02", "--wait", "2m")
 	testenv.Must(t, errors.Join(err, contains(stderr, "No model holds")))
+	// As after a restore, which brings back the cohort, and replays the erasure of the rest.
+	testenv.Must(t, redis.Client.HSet(t.Context(), cohortKey, cohort).Err())
+	s.run("erase", "sim-02")
 	w.Restart()
 	testenv.Eventually(t, w.ready)
 	s.run("publish", s.write("later.jsonl", theft("z", 0)))

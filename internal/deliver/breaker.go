@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -39,6 +40,11 @@ type BreakerState struct {
 	Changed time.Time `json:"changed,omitzero"`
 	// Discard means that the locks that were held back are to be dropped.
 	Discard bool `json:"-" cbor:"Discard"`
+	// Since is the log's time from which the storm that opened it was counted.
+	Since int64 `json:"-" cbor:"Since"`
+	// Discarded is the latest storms that were dropped, as spans of the log's time,
+	// for the destinations that have yet to read them.
+	Discarded [][2]int64 `json:"-" cbor:"Discarded"`
 }
 
 const breakerKey = "breaker"
@@ -51,7 +57,15 @@ func ReadBreaker(ctx context.Context, store state.Reader) (b BreakerState, err e
 
 // CloseBreaker lets locks through again.
 func CloseBreaker(ctx context.Context, store state.Catalog, out stream.Sink, discard bool) error {
-	b := BreakerState{Changed: time.Now().UTC(), Discard: discard}
+	was, err := ReadBreaker(ctx, store)
+	if stored.IgnoreDamage(err) != nil {
+		return err
+	}
+	const remembered = 16
+	b := BreakerState{Changed: time.Now().UTC(), Discard: discard, Discarded: was.Discarded}
+	if discard && was.Open {
+		b.Discarded = append(b.Discarded[max(len(b.Discarded)-remembered+1, 0):], [2]int64{was.Since, b.Changed.UnixMilli()})
+	}
 	if err := stored.Set(ctx, store, stored.Settings, breakerKey, stored.Encode(b)); err != nil {
 		return err
 	}
@@ -96,7 +110,18 @@ func (g *gate) admit(ctx context.Context, p Parcel, logTime int64) (bool, error)
 	if g.Breaker.Share == 0 || change.To.Level < g.Levels || !change.Enforce {
 		return true, nil
 	}
-	open, err := g.count(ctx, p.Event.Source, logTime)
+	raw, err := g.Store.Get(ctx, state.Shared, stored.Settings, breakerKey)
+	var b BreakerState
+	if err == nil && raw[0] != nil {
+		err = stored.Decode(raw[0], &b)
+	}
+	if err != nil || slices.ContainsFunc(b.Discarded, func(storm [2]int64) bool { return storm[0] <= logTime && logTime <= storm[1] }) {
+		return false, err
+	}
+	open := b.Open
+	if !open {
+		open, err = g.count(ctx, b, raw[0], p.Event.Source, logTime)
+	}
 	if !open || err != nil {
 		return true, err
 	}
@@ -105,16 +130,9 @@ func (g *gate) admit(ctx context.Context, p Parcel, logTime int64) (bool, error)
 	return false, stored.Set(ctx, g.Store, stored.Withheld, key, g.withheld[key])
 }
 
-// count takes note of a lock, and reports whether the breaker is open.
-func (g *gate) count(ctx context.Context, source string, logTime int64) (bool, error) {
-	raw, err := g.Store.Get(ctx, state.Shared, stored.Settings, breakerKey)
-	var b BreakerState
-	if err == nil && raw[0] != nil {
-		err = stored.Decode(raw[0], &b)
-	}
-	if err != nil || b.Open {
-		return b.Open, err
-	}
+// count takes note of a lock, and reports whether that opens a closed breaker,
+// whose stored form is raw.
+func (g *gate) count(ctx context.Context, b BreakerState, raw []byte, source string, logTime int64) (bool, error) {
 	g.locks[source] = logTime
 	from := max(logTime-g.Breaker.Window.Milliseconds(), b.Changed.UnixMilli())
 	if maps.DeleteFunc(g.locks, func(_ string, at int64) bool { return at < from }); len(g.locks) < g.Breaker.Least {
@@ -124,8 +142,8 @@ func (g *gate) count(ctx context.Context, source string, logTime int64) (bool, e
 	if err != nil || float64(len(g.locks)) <= g.Breaker.Share*float64(devices) {
 		return false, err
 	}
-	b = BreakerState{Open: true, Changed: time.Now().UTC()}
-	if first, err := g.Store.Swap(ctx, stored.Settings, breakerKey, raw[0], stored.Encode(b)); !first || err != nil {
+	b = BreakerState{Open: true, Changed: time.Now().UTC(), Since: from, Discarded: b.Discarded}
+	if first, err := g.Store.Swap(ctx, stored.Settings, breakerKey, raw, stored.Encode(b)); !first || err != nil {
 		return true, err
 	}
 	detail := fmt.Sprintf("%d of %d devices locked within %v. Locks are held back from webhooks and CAEP until `bubblemap breaker release` or `discard`.",

@@ -48,6 +48,7 @@ type courier struct {
 	// quietUntil is the end of a Retry-After, and failing that the last attempt failed.
 	quietUntil time.Time
 	failing    bool
+	succeeded  time.Time
 }
 
 type errand struct {

@@ -89,10 +89,13 @@ func (d *Dispatcher) Run(ctx context.Context) {
 			s.end()
 		}
 	}()
-	for ; ctx.Err() == nil; wait.For(ctx, 250*time.Millisecond) {
+	for failing := false; ctx.Err() == nil; wait.For(ctx, 250*time.Millisecond) {
 		routes, err := d.mine(ctx)
-		if err != nil {
-			continue // the health probe reports the store
+		if err != nil && !failing && ctx.Err() == nil {
+			d.Log.Warn("cannot read every destination", "error", err)
+		}
+		if failing = err != nil; stored.IgnoreDamage(err) != nil {
+			continue
 		}
 		for name, s := range shifts {
 			if !slices.ContainsFunc(routes, func(r Route) bool { return r.Name == name && r.Version == s.version }) {

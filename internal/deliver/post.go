@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 )
@@ -24,6 +25,12 @@ type RefusalError struct {
 
 func (e *RefusalError) Error() string {
 	return "the receiver answered " + strconv.Itoa(e.Status) + " " + http.StatusText(e.Status)
+}
+
+// outage reports whether every event would get this answer.
+func (e *RefusalError) outage() bool {
+	return e.Status >= http.StatusBadGateway ||
+		slices.Contains([]int{http.StatusUnauthorized, http.StatusRequestTimeout, http.StatusTooManyRequests}, e.Status)
 }
 
 // A redirect could send a signed event, or a credential, anywhere.

@@ -29,16 +29,26 @@ func (c *courier) deliver(ctx context.Context, p Parcel) bool {
 		if err == nil || ctx.Err() != nil {
 			return err == nil
 		}
-		if refusal, ok := errors.AsType[*RefusalError](err); ok && refusal.Final {
+		refusal, answered := errors.AsType[*RefusalError](err)
+		if answered && refusal.Final {
 			refusals++
 		}
-		if (refusals >= maxRefusals || time.Since(began) >= c.GiveUp) && c.abandon(ctx, p, attempts, err) == nil {
+		hopeless := refusals >= maxRefusals || time.Since(began) >= c.GiveUp
+		if (hopeless || answered && !refusal.outage() && c.inTheWay(p, began)) && c.abandon(ctx, p, attempts, err) == nil {
 			return true
 		}
 		if !wait.For(ctx, backoff/2+rand.N(backoff/2)) {
 			return false
 		}
 	}
+}
+
+// inTheWay reports whether a refused event must make room for other devices'. A
+// device's latest event stays, unless the receiver has taken others meanwhile.
+func (c *courier) inTheWay(p Parcel, began time.Time) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.backlog) > maxBacklog*3/4 && (len(c.queues[p.Event.Source]) > 1 || c.succeeded.After(began.Add(maxBackoff)))
 }
 
 func (c *courier) attempt(ctx context.Context, p Parcel) error {
@@ -69,7 +79,9 @@ func (c *courier) attempt(ctx context.Context, p Parcel) error {
 	} else if err == nil && c.failing {
 		c.log.Info("deliveries succeed again")
 	}
-	c.failing = err != nil
+	if c.failing = err != nil; !c.failing {
+		c.succeeded = time.Now()
+	}
 	c.Metrics.attempts.WithLabelValues(c.route.Name, map[bool]string{true: "failed", false: "delivered"}[c.failing]).Inc()
 	return err
 }

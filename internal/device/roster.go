@@ -11,8 +11,8 @@ import (
 // Listing is a device's entry in the roster: small and seldom written, so that a
 // whole fleet can be counted, searched and watched for silence.
 type Listing struct {
-	Level                    int
-	Locked, Enrolled, Silent bool
+	Level                              int
+	Locked, Exploded, Enrolled, Silent bool
 	// Heard may trail the device's own by up to staleListing.
 	Heard int64
 }
@@ -22,7 +22,7 @@ const staleListing = 5 * time.Minute
 // list brings the roster up to date.
 func (d *Device) list() {
 	_, enrolled := d.Model()
-	now := Listing{d.Level.Level, d.BMap.Locked(), enrolled, d.Silent, d.Listed.Heard}
+	now := Listing{d.Level.Level, d.BMap.Locked(), d.BMap.Exploded, enrolled, d.Silent, d.Listed.Heard}
 	if now != d.Listed || d.Heard-now.Heard > staleListing.Milliseconds() {
 		d.relist(now)
 	}
@@ -32,6 +32,19 @@ func (d *Device) relist(l Listing) {
 	l.Heard = d.Heard
 	d.Listed = l
 	d.write(state.Write{Table: stored.Roster, Key: stored.Key(d.User, d.ID), Value: stored.Encode(l)})
+}
+
+// Salvage gives a new device the level of its listing, which is all that is left
+// of a damaged state. It is to ignore the records before next.
+func (d *Device) Salvage(l Listing, next int64) {
+	level := max(min(l.Level, len(d.rules.Levels)-1), 1)
+	if l.Locked {
+		level = len(d.rules.Levels)
+	}
+	d.BMap.Position, d.BMap.Exploded = float64(level-1), l.Exploded
+	d.adopt()
+	d.Level, d.Heard, d.Silent, d.Next = d.rules.level(level), l.Heard, l.Silent, next
+	d.list()
 }
 
 func (d *Device) hear(logTime, at int64) {

@@ -143,6 +143,16 @@ func (c cohort) tags() (tags []uint32) {
 	return tags
 }
 
+// Member reports whether a pool has features of the user.
+func Member(ctx context.Context, store state.Reader, user string) (found bool, err error) {
+	err = store.Scan(ctx, state.Shared, stored.Cohort, func(key string, _ []byte) error {
+		parts := strings.Split(key, ".")
+		found = found || len(parts) == 3 && stored.Unescape(parts[1]) == user
+		return nil
+	})
+	return found, err
+}
+
 // Leave takes a user out of every pool, and deletes the features in them.
 func Leave(ctx context.Context, store state.Catalog, user string) error {
 	return store.Scan(ctx, state.Shared, stored.Cohort, func(key string, _ []byte) error {

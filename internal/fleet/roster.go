@@ -20,10 +20,11 @@ type Entry struct {
 
 // EachEntry visits the roster of one partition.
 func (f *Fleet) EachEntry(ctx context.Context, partition int, visit func(Entry) error) error {
-	return stored.Each(ctx, f.Store, partition, stored.Roster, func(key string, l device.Listing) error {
+	// A damaged entry is written again within minutes of its device being heard.
+	return stored.IgnoreDamage(stored.Each(ctx, f.Store, partition, stored.Roster, func(key string, l device.Listing) error {
 		user, id, _ := strings.Cut(key, ".")
 		return visit(Entry{stored.Unescape(user), stored.Unescape(id), l})
-	})
+	}))
 }
 
 // cache keeps the roster for ten times as long as it took to read, so that open

@@ -1,6 +1,7 @@
 package operate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,8 +36,13 @@ func (o Operator) Erase(ctx context.Context, user string) error {
 	if err = errors.Join(err, tokenErr); err != nil {
 		return err
 	}
-	if user == "" || len(devices) == 0 && len(grants) == 0 {
-		return fmt.Errorf("user %q is %w", user, fleet.ErrUnknown)
+	if len(devices) == 0 && len(grants) == 0 || user == "" {
+		// A restored backup may have the user in nothing but a cohort, or its models.
+		member, err := enrol.Member(ctx, o.Store, user)
+		holders, holdersErr := o.Fleet.Holders(ctx, user)
+		if err != nil || holdersErr != nil || !member && len(holders) == 0 {
+			return cmp.Or(err, holdersErr, fmt.Errorf("user %q is %w", user, fleet.ErrUnknown))
+		}
 	}
 	if err := o.Audit(ctx, event.Act{Action: "erase", User: user}); err != nil {
 		return err

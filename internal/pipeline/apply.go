@@ -47,8 +47,12 @@ func (t *tenure) deliver(in Input) []device.Flaw {
 				Detail: "the user's state cannot be read, so no level changes until an operator resets the device: " + u.damage.Error()}}
 		}
 		// Subscribers may have the device locked, so the reset must reach them.
+		listed := u.listed
+		listed[id] = device.Listing{Locked: true}
 		t.clear(name, u)
-		t.start(name, id, nil, nil).Level = event.Level{Level: len(t.Rules.Levels), Name: t.Rules.Levels[len(t.Rules.Levels)-1]}
+		for id, listing := range listed {
+			t.start(name, id, nil, nil).Salvage(listing, t.checkpoint.Base+in.Record.Offset)
+		}
 	}
 	a := u.active[id]
 	if a == nil {

@@ -84,11 +84,27 @@ func (t *tenure) publish(ctx context.Context) error {
 	}
 	depth := t.Metrics.outbox.WithLabelValues(t.label)
 	depth.Set(float64(len(events)))
-	if err := t.Output.Publish(ctx, events); err != nil {
+	if err := send(ctx, t.Output, events); err != nil {
 		return err
 	}
 	depth.Set(0)
-	return t.Control.Sink.Publish(ctx, forwarded)
+	return send(ctx, t.Control.Sink, forwarded)
+}
+
+// send gives each part its own deadline, since a device's events may take a round
+// trip each. After a stop, it leaves a long outbox to the next owner.
+func send(ctx context.Context, to stream.Sink, messages []stream.Message) error {
+	const part = 256
+	for i := 0; i < len(messages); i += part {
+		if i > 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		err := unhurried(ctx, func(ctx context.Context) error { return to.Publish(ctx, messages[i:min(i+part, len(messages))]) })
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // settle tidies up after a step. Nothing depends on it succeeding.

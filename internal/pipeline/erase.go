@@ -11,6 +11,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/control"
+	"github.com/bubblemap/bubblemap/internal/device"
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/state"
 )
@@ -76,10 +77,19 @@ func (t *tenure) findOrphans(ctx context.Context, inputs []Input) error {
 		if u.damage == nil {
 			continue
 		}
+		u.listed = map[string]device.Listing{}
 		for _, table := range []string{stored.Models, stored.Samples, stored.Jobs, stored.Roster, stored.History} {
-			err := t.Store.Scan(ctx, t.partition, table, func(key string, _ []byte) error {
-				if strings.HasPrefix(key, prefix) {
+			err := t.Store.Scan(ctx, t.partition, table, func(key string, value []byte) error {
+				id, ours := strings.CutPrefix(key, prefix)
+				if ours {
 					u.orphans = append(u.orphans, state.Write{Table: table, Key: key})
+				}
+				if ours && table == stored.Roster {
+					var listing device.Listing
+					if stored.Decode(value, &listing) != nil {
+						listing.Locked = true
+					}
+					u.listed[stored.Unescape(id)] = listing
 				}
 				return nil
 			})

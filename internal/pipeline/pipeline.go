@@ -67,30 +67,35 @@ func (p *Pipeline) flow(ctx context.Context, claim stream.Claim) error {
 	return t.step(ctx, nil) // clears the outbox, and acknowledges
 }
 
-// step takes some records all the way through. A stop does not cut it short.
+// step takes some records all the way through. A stop does not cut it short, and
+// each wait has a deadline of its own, so that a long step is not a failed one.
 func (t *tenure) step(ctx context.Context, records []stream.Record) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), stepTimeout)
-	defer cancel()
-	inputs := t.decode(records)
-	if err := t.load(ctx, inputs); err != nil {
+	inputs, quiet := t.decode(records), len(records) == 0
+	if err := unhurried(ctx, func(ctx context.Context) error { return t.load(ctx, inputs) }); err != nil {
 		return err
 	}
 	for _, in := range inputs {
 		t.closeIdle(in.LogTime)
 		t.apply(in)
 	}
-	if err := t.commit(ctx, len(records) == 0); err != nil {
+	if err := unhurried(ctx, func(ctx context.Context) error { return t.commit(ctx, quiet) }); err != nil {
 		return err
 	}
 	if err := t.publish(ctx); err != nil {
 		return err
 	}
-	t.settle(ctx, len(records) == 0)
-	return nil
+	return unhurried(ctx, func(ctx context.Context) error { t.settle(ctx, quiet); return nil })
+}
+
+// unhurried gives a wait its full time, even if ctx ends.
+func unhurried(ctx context.Context, wait func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), waitTimeout)
+	defer cancel()
+	return wait(ctx)
 }
 
 const (
-	stepTimeout = 30 * time.Second
+	waitTimeout = 30 * time.Second
 	minBackoff  = 100 * time.Millisecond
 	maxBackoff  = 2 * time.Second
 )

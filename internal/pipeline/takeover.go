@@ -82,33 +82,40 @@ var errStateLost = errors.New("state has been lost, and the log no longer reache
 // takeOver deposes the last owner, publishes what it left in the outbox, and
 // opens the log at its position.
 func (p *Pipeline) takeOver(ctx context.Context, claim stream.Claim) (_ *tenure, err error) {
-	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
-	defer cancel()
 	t := &tenure{Pipeline: p, claim: claim, partition: claim.Partition(), users: map[string]*user{}, touched: map[string]*user{}}
 	t.label = strconv.Itoa(t.partition)
-	if t.lease, err = p.Store.Acquire(ctx, t.partition); err != nil {
-		return nil, err
-	}
-	if t.checkpoint, err = ReadCheckpoint(ctx, p.Store, t.partition); err != nil {
-		return nil, err
-	}
-	t.committed = t.checkpoint
-	if _, err := stored.Get(ctx, p.Store, t.partition, stored.Checkpoints, erasedKey, &t.erased); err != nil {
-		return nil, err
-	}
-	if t.outboxFull, err = stored.Get(ctx, p.Store, t.partition, stored.Checkpoints, outboxKey, &t.out.Messages); err != nil {
+	if err := t.acquire(ctx); err != nil {
 		return nil, err
 	}
 	if err := t.publish(ctx); err != nil {
 		return nil, err
 	}
 	t.out.Reset()
+	ctx, cancel := context.WithTimeout(ctx, waitTimeout)
+	defer cancel()
 	if err := t.reconcile(ctx); err != nil {
 		return nil, err
 	}
 	t.cursor, t.clock, t.clockAt = t.checkpoint.Position, t.checkpoint.Clock, time.Now()
 	t.reader, err = p.Source.Open(ctx, stream.Telemetry, t.partition, t.cursor)
 	return t, err
+}
+
+func (t *tenure) acquire(ctx context.Context) (err error) {
+	ctx, cancel := context.WithTimeout(ctx, waitTimeout)
+	defer cancel()
+	if t.lease, err = t.Store.Acquire(ctx, t.partition); err != nil {
+		return err
+	}
+	if t.checkpoint, err = ReadCheckpoint(ctx, t.Store, t.partition); err != nil {
+		return err
+	}
+	t.committed = t.checkpoint
+	if _, err := stored.Get(ctx, t.Store, t.partition, stored.Checkpoints, erasedKey, &t.erased); err != nil {
+		return err
+	}
+	t.outboxFull, err = stored.Get(ctx, t.Store, t.partition, stored.Checkpoints, outboxKey, &t.out.Messages)
+	return err
 }
 
 // reconcile compares the checkpoint with the broker, in case either has gone back.

@@ -22,6 +22,8 @@ type user struct {
 	damage error
 	// orphans deletes what a damaged record no longer names.
 	orphans []state.Write
+	// listed is what the roster still says of its devices.
+	listed map[string]device.Listing
 }
 
 func newUser() *user {

@@ -3,6 +3,7 @@
 package recording
 
 import (
+	"bytes"
 	"encoding/json"
 
 	"github.com/bubblemap/bubblemap/event"
@@ -53,8 +54,27 @@ func (e Entry) MarshalJSON() ([]byte, error) {
 			LogTime int64 `json:"log_time,omitempty"`
 		}{unsigned, e.LogTime})
 	}
-	return json.Marshal(struct {
+	line, err := json.Marshal(struct {
 		*event.Batch
 		LogTime int64 `json:"log_time,omitempty"`
 	}{e.Batch, e.LogTime})
+	if len(line) > event.MaxBatchBytes {
+		return json.Marshal(packed{e.Batch.Proto(), e.LogTime})
+	}
+	return line, err
+}
+
+// packed is the line of a batch that is within the limit only as Protobuf.
+type packed struct {
+	Protobuf []byte `json:"protobuf"`
+	LogTime  int64  `json:"log_time,omitempty"`
+}
+
+// unpack returns the record on a line.
+func unpack(line []byte) []byte {
+	var p packed
+	if bytes.HasPrefix(line, []byte(`{"protobuf":`)) && json.Unmarshal(line, &p) == nil {
+		return p.Protobuf
+	}
+	return line
 }

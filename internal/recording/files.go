@@ -158,7 +158,7 @@ func (f Files) next(ctx context.Context, path string, lines *file.Reader, visit 
 		} else if r.Offset == 1 && (string(r.Value) == "[" || bytes.HasPrefix(r.Value, []byte("[{"))) {
 			return errors.New("this is one JSON list, and a recording has one batch a line: convert it with jq -c '.[]'")
 		}
-		e, flaw := Decode(r.Value, r.Time)
+		e, flaw := Decode(unpack(r.Value), r.Time)
 		e.Path, e.Line = path, r.Offset
 		if flaw != nil {
 			if e.Batch != nil && e.Batch.Len() > 0 {

@@ -1,13 +1,16 @@
 package recording_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/recording"
 )
 
@@ -40,5 +43,23 @@ func TestSplicingKeepsCyclesWholeAndLeavesAStrangersModelBehind(t *testing.T) {
 	// The first file ends in the cycle from 15 s, and the second begins 3 s into one.
 	if want := "a@0 reset a@33000 a@93000"; err != nil || strings.Join(got, " ") != want {
 		t.Errorf("got %q, %v, want %q", got, err, want)
+	}
+}
+
+func TestABatchThatFitsOnlyAsProtobufIsRecordedWhole(t *testing.T) {
+	s := &event.Series{}
+	for i := range int32(20_000) {
+		s.DT, s.X, s.Y, s.Z = append(s.DT, 10*i), append(s.X, 0.1234567), append(s.Y, 9.123456), append(s.Z, 1.234567)
+	}
+	want := recording.Entry{Batch: &event.Batch{User: "a", Device: "d", T: 1_700_000_000_000, Accel: s}, LogTime: 7}
+	line, _ := json.Marshal(want)
+	path := filepath.Join(t.TempDir(), "a.jsonl")
+	if err := os.WriteFile(path, line, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	var got recording.Entry
+	err := recording.Files{Paths: []string{path}}.Each(t.Context(), func(e recording.Entry) error { got = e; return nil })
+	if err != nil || got.LogTime != 7 || !reflect.DeepEqual(got.Batch, want.Batch) {
+		t.Errorf("the batch came back changed: %v", err)
 	}
 }

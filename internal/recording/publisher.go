@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 
+	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/stream"
 )
 
@@ -37,7 +38,9 @@ func (p *Publisher) Add(ctx context.Context, e Entry) error {
 func (p *Publisher) message(e Entry) (m stream.Message, err error) {
 	if e.Control == nil {
 		m = stream.Message{Topic: stream.Telemetry, User: e.Batch.User, Device: e.Batch.Device}
-		m.Value, err = json.Marshal(e.Batch)
+		if m.Value, err = json.Marshal(e.Batch); len(m.Value) > event.MaxBatchBytes {
+			m.Value = e.Batch.Proto()
+		}
 		return m, err
 	}
 	key, err := p.Key()

@@ -9,6 +9,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/config"
 	"github.com/bubblemap/bubblemap/internal/deliver"
 	"github.com/bubblemap/bubblemap/internal/ssf"
+	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/internal/web"
 )
 
@@ -57,6 +58,7 @@ func (s *Service) openDelivery(ctx context.Context, c *config.Config) ([]web.Rou
 	// A destination that joins a deployment is not sent its past. One whose store
 	// is new, and may have been lost, must miss nothing.
 	all, err := s.dispatcher.Routes(ctx)
+	err = stored.IgnoreDamage(err)
 	for i := 0; i < len(all) && err == nil; i++ {
 		err = deliver.Introduce(ctx, s.Store, s.Output, all[i].Name, s.newStore)
 	}

@@ -6,6 +6,7 @@
 package stored
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -125,15 +126,30 @@ func Set(ctx context.Context, in state.Catalog, table, key string, value []byte)
 	}
 }
 
-// Each decodes every entry of a table.
+// Each decodes every entry of a table. It returns [ErrUnreadable] only after it
+// has visited all the sound ones, so a caller may carry on.
 func Each[T any](ctx context.Context, from state.Reader, partition int, table string, visit func(key string, v T) error) error {
-	return from.Scan(ctx, partition, table, func(key string, value []byte) error {
+	var damage error
+	err := from.Scan(ctx, partition, table, func(key string, value []byte) error {
 		var v T
-		if err := Decode(value, &v); err != nil {
-			return fmt.Errorf("table %s, key %s: %w", table, key, err)
+		err := Decode(value, &v)
+		if err == nil {
+			return visit(key, v)
 		}
-		return visit(key, v)
+		if damage = fmt.Errorf("table %s, key %s: %w", table, key, err); errors.Is(err, ErrUnreadable) {
+			return nil
+		}
+		return damage
 	})
+	return cmp.Or(err, damage)
+}
+
+// IgnoreDamage returns nil in place of [ErrUnreadable].
+func IgnoreDamage(err error) error {
+	if errors.Is(err, ErrUnreadable) {
+		return nil
+	}
+	return err
 }
 
 // DeleteUser deletes the entries of a shared table whose key has the user as its

@@ -43,6 +43,31 @@ func (s *State) clockWasSetBack(c Config, last int64, hasData bool) bool {
 	return s.Behind >= setBackAfter
 }
 
+// stuckAfter is how many late batches in a row may show a clock to be stuck.
+const stuckAfter = 8
+
+// clockIsStuck reports whether new data has been late for long, and is not
+// catching up as a backlog does. That is a clock that stands still, or one that
+// was set back to where the data before it ended.
+func (s *State) clockIsStuck(c Config, last, logTime int64, hasData bool) bool {
+	run := &s.LateRun
+	switch {
+	case last >= s.Floor || logTime == 0:
+		*run = Run{}
+	case !hasData:
+	case run.Batches == 0:
+		*run = Run{1, last, logTime}
+	default:
+		run.Batches++
+		if waited := logTime - run.LogTime; run.Batches >= stuckAfter && waited >= c.patience() {
+			stuck := last-run.Time < waited+waited/2
+			*run = Run{}
+			return stuck
+		}
+	}
+	return false
+}
+
 // rebase closes what is open, and starts the device's time again from first.
 func (s *State) rebase(c Config, first int64, to Receiver) {
 	s.Flush(c, to)
@@ -54,4 +79,5 @@ func (s *State) rebase(c Config, first int64, to Receiver) {
 	s.Peak, s.Suspect = max(s.Peak, s.Now), true
 	s.Floor, s.TouchFloor = c.start(first), c.start(first)
 	s.Now, s.Sensed, s.Decided, s.Confirmed, s.Behind, s.BehindAt = 0, 0, 0, 0, 0, 0
+	s.LateRun = Run{}
 }

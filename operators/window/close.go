@@ -28,7 +28,13 @@ func (s *State) closeBefore(c Config, end int64, to Receiver) {
 			// A cycle that closed early must not outdate a passcode yet to come.
 			s.Decided = max(s.Decided, min(cycle.End, s.Now))
 		}
+		s.release() // each cycle looks at every record that is held
 	}
+	s.release()
+}
+
+// release drops the records that no open cycle needs.
+func (s *State) release() {
 	s.Held = slices.DeleteFunc(s.Held, func(h Held) bool {
 		return h.To < s.TouchFloor || h.To < s.Floor && (h.batch == nil || h.batch.Touch == nil)
 	})

@@ -136,12 +136,20 @@ type State struct {
 	// BehindAt is the time of the last.
 	Behind   int
 	BehindAt int64
+	// LateRun is the latest batches in a row that were new and late.
+	LateRun Run
 	// Peak is the latest time that the device reached before its clock was set
 	// back. Cycles before it are suspect while Suspect is set.
 	Peak    int64
 	Suspect bool
 	// Ahead means that the latest batch ran past the log's clock.
 	Ahead bool
+}
+
+// Run counts batches, and has the device's and the log's time at the first.
+type Run struct {
+	Batches       int
+	Time, LogTime int64
 }
 
 // Held is a record that an open cycle needs.
@@ -182,6 +190,11 @@ func (s *State) Add(c Config, r Record, to Receiver) Outcome {
 		if s.clockWasSetBack(c, last, b.Len() > 0) {
 			s.rebase(c, first, to)
 			out.Trouble = SetBack
+		} else if s.clockIsStuck(c, last, r.LogTime, b.Len() > 0) {
+			if !s.Suspect { // a clock that stands still comes here again and again
+				out.Trouble = SetBack
+			}
+			s.rebase(c, first, to)
 		}
 		s.Now = max(s.Now, last)
 		out.Held, out.Late = s.hold(r)
@@ -222,9 +235,7 @@ func (s *State) Advance(c Config, logTime int64, to Receiver) {
 		s.Flush(c, to)
 	}
 	// A device that keeps talking while its clock stands still is never idle.
-	// A healthy one needs a record for two cycles if a stroke spans them.
-	patience := (2*c.Length + c.Lateness + c.Idle).Milliseconds()
-	for len(s.Held) > 0 && s.Held[0].LogTime != 0 && logTime >= s.Held[0].LogTime+patience {
+	for len(s.Held) > 0 && s.Held[0].LogTime != 0 && logTime >= s.Held[0].LogTime+c.patience() {
 		s.closeOldest(c, to)
 	}
 }
@@ -261,6 +272,10 @@ func (s *State) Restore(c Config, r Record) {
 		}
 	}
 }
+
+// patience is the longest, by the log's clock, that a healthy device needs a
+// record: for two cycles, if a stroke spans them.
+func (c Config) patience() int64 { return (2*c.Length + c.Lateness + c.Idle).Milliseconds() }
 
 // start and end return the bounds of the cycle that holds t.
 func (c Config) start(t int64) int64 { return t - t%c.Length.Milliseconds() }

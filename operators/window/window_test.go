@@ -226,6 +226,30 @@ func TestAClockThatWasSetBackDoesNotEscape(t *testing.T) {
 	new(device).add(scores(1), correct(900), scores(16), scores(31), scores(46), scores(61)).flush().saw(t, "0[1] correct@900")
 }
 
+func TestDataCannotStayLateForLong(t *testing.T) {
+	for name, c := range map[string]struct {
+		from, speed     float64
+		notices, cycles int
+	}{
+		"a clock set back to before a passcode": {3600, 1, 1, 36},
+		"a clock that stands still":             {3600, 0, 1, 5},
+		"a backlog that is catching up":         {3600, 10, 0, 0},
+	} {
+		d, notices := new(device).at(0, scores(0)).at(36000, correct(36000)), 0
+		d.cycles = nil
+		for i := range 120 {
+			b := scores(c.from + c.speed*5*float64(i))
+			b.Events[0].Value = float64(i) / 120
+			if d.at(36060+5*float64(i), b).outcome.Trouble != "" {
+				notices++
+			}
+		}
+		if d.flush(); notices != c.notices || len(d.cycles) != c.cycles {
+			t.Errorf("%s: %d notices and %d cycles", name, notices, len(d.cycles))
+		}
+	}
+}
+
 func TestAnOldBacklogCannotLiftALock(t *testing.T) {
 	d := &device{locked: true}
 	d.add(scores(9000), scores(1), scores(16), scores(31), correct(40), correct(9001)).saw(t, "9000[9000] 30[31]? correct@9001")

@@ -129,3 +129,22 @@ func TestExistingTopicsAreKeptAndChecked(t *testing.T) {
 		t.Errorf("got %q", warnings)
 	}
 }
+
+func TestTheFirstWorkerAndLaterOnesPutAUsersEventsInOnePartition(t *testing.T) {
+	t.Parallel()
+	_, url := testenv.StartKafka(t, kfake.SeedTopics(32, "bubblemap.privilege"))
+	options := stream.Defaults()
+	for _, options.Settled = range []bool{false, true} {
+		b := connect(t, url, options)
+		for i := range 20 {
+			testenv.Must(t, b.Publish(t.Context(), []stream.Message{{Topic: stream.Privilege, User: fmt.Sprint(i), Value: []byte("1")}}))
+		}
+	}
+	extents, err := connect(t, url, options).Extents(t.Context(), stream.Privilege)
+	testenv.Must(t, err)
+	for p, extent := range extents {
+		if extent.End%2 != 0 {
+			t.Errorf("partition %d has %d events", p, extent.End)
+		}
+	}
+}

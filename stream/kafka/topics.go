@@ -26,12 +26,14 @@ func (b *Broker) createTopics(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if want := b.options.Partitions; b.options.Settled && (topic == stream.Telemetry || topic == stream.Privilege) {
-			if n < want && topic == stream.Telemetry {
-				return fmt.Errorf("the partition count of topic %s changed from %d to %d, and state is stored by partition: give it %[2]d again",
-					b.options.Name(topic), want, n)
-			}
-			n = min(n, want)
+		switch want := b.options.Partitions; {
+		case topic == stream.Telemetry && b.options.Settled && n < want:
+			return fmt.Errorf("the partition count of topic %s changed from %d to %d, and state is stored by partition: give it %[2]d again",
+				b.options.Name(topic), want, n)
+		case topic == stream.Telemetry && b.options.Settled:
+			n = want
+		case topic != stream.Telemetry: // so that a user's events stay in one partition if a topic grows
+			n = min(n, len(b.spread[stream.Telemetry]))
 		}
 		for p := range n {
 			b.spread[topic] = append(b.spread[topic], p)
