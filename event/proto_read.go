@@ -7,6 +7,8 @@ import (
 	"unsafe"
 
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/bubblemap/bubblemap/internal/spare"
 )
 
 // The field numbers here and in proto_write.go are those of schema/telemetry.proto.
@@ -147,7 +149,7 @@ func (d *draft) readProto(data []byte) error {
 // readSeries adds to what is there, since a message may come in pieces.
 func readSeries(f *fields, into **Series) error {
 	if *into == nil {
-		*into = new(Series)
+		*into = newSeries(len(f.rest))
 	}
 	for s := *into; f.next(); {
 		switch f.number {
@@ -165,6 +167,16 @@ func readSeries(f *fields, into **Series) error {
 		*into = nil
 	}
 	return f.err
+}
+
+// newSeries returns an empty one for a message of this many bytes.
+func newSeries(size int) *Series {
+	// A sample takes 16 bytes in memory, and at least 13 in a message.
+	if s, ok := spare.Series.Get().(*Series); ok && 4*(cap(s.DT)+cap(s.X)+cap(s.Y)+cap(s.Z)) <= 2*size {
+		*s = Series{DT: s.DT[:0], X: s.X[:0], Y: s.Y[:0], Z: s.Z[:0]}
+		return s
+	}
+	return new(Series)
 }
 
 func readTouch(f *fields, into **Touch) error {

@@ -87,6 +87,7 @@ func (w worker) drain(ctx context.Context, b backlog) (rate float64, each time.D
 // memory returns the bytes that a device takes while active, and what is left of
 // that once every device is idle.
 func (w worker) memory(ctx context.Context, r *rig, devices int) (active, idle float64, err error) {
+	wait.For(ctx, 12*time.Second) // until the broker, which shares the heap, has dropped its cache
 	before := liveHeap()
 	for began := time.Now(); w.metric("bubblemap_active_devices") > 0; {
 		ends, err := r.broker.Extents(ctx, stream.Telemetry) // the ticks

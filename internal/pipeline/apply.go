@@ -66,7 +66,9 @@ func (t *tenure) deliver(in Input) []device.Flaw {
 	}
 
 	heard := a.Window.Heard
-	flaws := a.Apply(in.Entry, t.checkpoint.Base+in.Record.Offset)
+	offset := t.checkpoint.Base + in.Record.Offset
+	flaws := a.Apply(in.Entry, offset)
+	a.recycle(offset, in.Batch)
 	if in.Control != nil && in.Control.Kind == control.Model && in.Control.Job == 0 {
 		t.trained = append(t.trained, *in.Control)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/device"
+	"github.com/bubblemap/bubblemap/internal/spare"
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/state"
 )
@@ -37,6 +38,30 @@ type active struct {
 	place *list.Element
 	// damage is why the stored model cannot be used.
 	damage error
+	// lent is the batches that the window has taken, oldest first.
+	lent []loan
+}
+
+type loan struct {
+	offset int64
+	batch  *event.Batch
+}
+
+// recycle takes note of a record that was applied, and gives the decoder the
+// memory of those that the window no longer needs.
+func (a *active) recycle(offset int64, b *event.Batch) {
+	if held := a.Window.Held; len(held) > 0 && held[len(held)-1].Offset == offset && b != nil {
+		a.lent = append(a.lent, loan{offset, b})
+	}
+	needed, open := a.Window.Needs()
+	for len(a.lent) > 0 && (!open || a.lent[0].offset < needed) {
+		for _, s := range a.lent[0].batch.Sensors() {
+			if s != nil {
+				spare.Series.Put(s)
+			}
+		}
+		a.lent = slices.Delete(a.lent, 0, 1)
+	}
 }
 
 // load brings in the users and models that the inputs need, in two round trips.
