@@ -96,7 +96,7 @@ func TestUnreadableStateIsAnAlertAndHurtsNobodyElse(t *testing.T) {
 	f.run("publish", f.write("tablet.jsonl", tablet(theft("a", 0))))
 	before := newShell(t, quick).run("replay", f.path("theft.jsonl"), f.path("tablet.jsonl"))
 	f.awaitEvents(before)
-	testenv.Eventually(t, func() error { return contains(fmt.Sprint(f.worker.metric("bubblemap_active_devices") == 0), "true") })
+	testenv.Eventually(t, f.worker.idle)
 	testenv.Must(t, f.redis.Client.HSet(t.Context(), "bubblemap:{0}:users", "a", "garbage").Err())
 	f.run("publish", f.write("more.jsonl", script("a", 20, 0.95, 0.95)), f.write("b.jsonl", theft("b", 0)))
 	f.awaitEvents(before + newShell(t, quick).run("replay", f.path("b.jsonl")))

@@ -148,6 +148,12 @@ func (w *worker) metric(name string) (value float64) {
 	return value
 }
 
+// idle is for a worker with one partition.
+func (w *worker) idle() error {
+	metrics, _ := w.get("/metrics")
+	return contains(metrics, "\nbubblemap_active_devices{partition=\"0\"} 0\n")
+}
+
 func (w *worker) logged(text string) func() error {
 	return func() error { return contains(w.Log(), text) }
 }

@@ -1,0 +1,192 @@
+package test
+
+import (
+	"bytes"
+	"compress/gzip"
+	endian "encoding/binary"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/device"
+	"github.com/bubblemap/bubblemap/internal/enrol"
+	"github.com/bubblemap/bubblemap/internal/pipeline"
+	"github.com/bubblemap/bubblemap/internal/stored"
+	"github.com/bubblemap/bubblemap/internal/testenv"
+	"github.com/bubblemap/bubblemap/internal/token"
+	"github.com/bubblemap/bubblemap/state"
+	"github.com/bubblemap/bubblemap/state/bolt"
+)
+
+var newFormat = flag.String("new-format", "", "add this folder to testdata, with what this build stores")
+
+// fixture is a folder of what one release stored. sim-01 has been enrolled,
+// stolen and locked, and sim-02 has been enrolled.
+type fixture string
+
+var fixtureConfig = strings.Replace(quick, "partitions: 4", "partitions: 1", 1)
+
+func (f fixture) path(name string) string {
+	path, _ := filepath.Abs(filepath.Join(string(f), name))
+	return path
+}
+
+func (f fixture) read(t *testing.T, name string) []byte {
+	data, err := os.ReadFile(f.path(name))
+	if testenv.Must(t, err); !strings.HasSuffix(name, ".gz") {
+		return data
+	}
+	r, err := gzip.NewReader(bytes.NewReader(data))
+	testenv.Must(t, err)
+	data, err = io.ReadAll(r)
+	testenv.Must(t, err)
+	return data
+}
+
+func (f fixture) save(t *testing.T, name, from string) {
+	data, err := os.ReadFile(from)
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	_, _ = w.Write(data)
+	testenv.Must(t, errors.Join(err, w.Close(), os.WriteFile(f.path(name), packed.Bytes(), 0o600)))
+}
+
+func (f fixture) create(t *testing.T) {
+	testenv.Must(t, os.Mkdir(string(f), 0o750))
+	redis := testenv.StartRedis(t)
+	for _, flags := range [][]string{{"--state", redis.URL()}, nil} {
+		s := newShell(t, fixtureConfig, flags...)
+		w := s.start()
+		s.run("train", s.write("enrol.jsonl", s.run("simulate", "--duration", "6m", "--start", "2026-01-01T00:00:00Z", "--devices", "5")))
+		s.run("token", "issue", "sim-01", "phone")
+		s.run("simulate", "--publish", "--duration", "3m", "--start", "2026-01-02T00:00:00Z", "--devices", "1", "--thefts", "1", "--theft-after", "30s")
+		testenv.Eventually(t, func() error { return contains(s.run("status", "sim-01"), "4 locked") })
+		testenv.Eventually(t, w.idle)
+		if flags == nil {
+			s.run("record", "--user", "sim-01", "--out", f.path("recording.jsonl.gz"))
+			s.run("train", "enrol.jsonl", "--out", "models")
+			models, _ := filepath.Glob(s.path("models/sim-01*"))
+			f.save(t, "model.jsonl.gz", models[0])
+			f.save(t, "events.jsonl.gz", s.write("events", s.run("events")))
+			f.save(t, "notices.jsonl.gz", s.write("notices", s.run("events", "--topic", "device")))
+		}
+		if testenv.Must(t, w.Terminate()); flags == nil {
+			f.save(t, "state.db.gz", s.path("data/state.db"))
+		}
+	}
+	testenv.Must(t, redis.Client.Save(t.Context()).Err())
+	f.save(t, "redis.rdb.gz", filepath.Join(redis.Dir, "dump.rdb"))
+}
+
+func TestWhatEachReleaseStoredStillOpens(t *testing.T) {
+	t.Parallel()
+	if *newFormat != "" {
+		fixture(filepath.Join("testdata", *newFormat)).create(t)
+	}
+	folders, _ := filepath.Glob("testdata/format*")
+	if len(folders) == 0 {
+		t.Fatal("there are no fixtures")
+	}
+	for _, folder := range folders {
+		for name, check := range map[string]func(fixture, *testing.T){
+			"bbolt": fixture.onBolt, "redis": fixture.onRedis, "fields": fixture.losesNoField, "recording": fixture.replays,
+		} {
+			t.Run(folder+"/"+name, func(t *testing.T) { check(fixture(folder), t) })
+		}
+	}
+}
+
+func (f fixture) onBolt(t *testing.T) {
+	s := newShell(t, fixtureConfig)
+	testenv.Must(t, os.Mkdir(s.path("data"), 0o700))
+	s.write("data/state.db", string(f.read(t, "state.db.gz")))
+	f.carriesOn(s)
+}
+
+func (f fixture) onRedis(t *testing.T) {
+	dir := t.TempDir()
+	testenv.Must(t, os.WriteFile(filepath.Join(dir, "dump.rdb"), f.read(t, "redis.rdb.gz"), 0o600))
+	f.carriesOn(newShell(t, fixtureConfig, "--state", testenv.StartRedis(t, "--dir", dir).URL()))
+}
+
+// carriesOn checks that the lock, the sequence and the models are all in force.
+func (f fixture) carriesOn(s *shell) {
+	s.start()
+	testenv.Must(s, errors.Join(contains(s.run("status", "sim-01"), "4 locked"), contains(s.run("token", "list"), "sim-01"),
+		contains(s.run("export", "sim-02"), `"scheme":"touchalytics"`)))
+	s.run("simulate", "--publish", "--duration", "5m", "--start", "2026-01-03T00:00:00Z", "--devices", "2", "--thefts", "2", "--theft-after", "1m", "--unlock")
+	testenv.Eventually(s, func() error {
+		got := fmt.Sprint(story(s.T, s.run("events")))
+		return errors.Join(contains(got, "sim-01 4>1 passcode"), contains(got, "sim-02 1>2 behavior"))
+	})
+	next := bytes.Count(f.read(s.T, "events.jsonl.gz"), []byte("\n")) + 1
+	testenv.Must(s, contains(s.run("events", "--user", "sim-01"), fmt.Sprintf(`"time":"2026-01-03T00:00:00Z","sequence":"%020d"`, next)))
+}
+
+// losesNoField fails if a stored field has been renamed, which decoding would pass over.
+func (f fixture) losesNoField(t *testing.T) {
+	store, err := bolt.Open(newShell(t, "").write("state.db", string(f.read(t, "state.db.gz"))))
+	testenv.Must(t, err)
+	defer store.Close()
+	strict, _ := cbor.DecOptions{ExtraReturnErrors: cbor.ExtraDecErrorUnknownField}.DecMode()
+	for table, into := range map[string]any{
+		stored.Users: new(device.User), stored.Roster: new(device.Listing), stored.History: new([]device.Point),
+		stored.Samples: new(enrol.Cycle), stored.Checkpoints: new(pipeline.Checkpoint), stored.Tokens: new(token.Token),
+	} {
+		entries := 0
+		for _, partition := range []int{state.Shared, 0} {
+			testenv.Must(t, store.Scan(t.Context(), partition, table, func(_ string, value []byte) error {
+				entries++
+				return strict.Unmarshal(value[1:len(value)-4], into)
+			}))
+		}
+		if entries == 0 {
+			t.Errorf("table %s is empty", table)
+		}
+	}
+	sameJSON[event.Change](t, f.read(t, "events.jsonl.gz"))
+	sameJSON[event.Notice](t, f.read(t, "notices.jsonl.gz"))
+}
+
+func sameJSON[T any](t *testing.T, lines []byte) {
+	for line := range bytes.Lines(lines) {
+		decoder := json.NewDecoder(bytes.NewReader(line))
+		decoder.DisallowUnknownFields()
+		testenv.Must(t, decoder.Decode(new(event.CloudEvent[T])))
+	}
+}
+
+func (f fixture) replays(t *testing.T) {
+	s, want := newShell(t, fixtureConfig), story(t, string(f.read(t, "events.jsonl.gz")))
+	// The recording's first line is its model.
+	_, batches, _ := strings.Cut(string(f.read(t, "recording.jsonl.gz")), "\n")
+	for _, files := range [][]string{{f.path("recording.jsonl.gz")}, {f.path("model.jsonl.gz"), s.write("batches.jsonl", batches)}} {
+		if got := story(t, s.run(append([]string{"replay"}, files...)...)); len(got) == 0 || !slices.Equal(got, want) {
+			t.Errorf("%s gives %q, and gave %q", files[0], got, want)
+		}
+	}
+}
+
+func TestANewerFormatIsRefusedAndLeftUntouched(t *testing.T) {
+	t.Parallel()
+	f := newLockedFleet(t)
+	newer := []byte{2, 0xa0}
+	newer = endian.BigEndian.AppendUint32(newer, crc32.Checksum(newer, crc32.MakeTable(crc32.Castagnoli)))
+	testenv.Must(t, f.redis.Client.HSet(t.Context(), "bubblemap:{0}:users", "a", newer).Err())
+	f.run("publish", f.write("more.jsonl", script("a", 20, "ok")))
+	testenv.Eventually(t, f.worker.logged("from a newer release"))
+	if got := f.redis.Client.HGet(t.Context(), "bubblemap:{0}:users", "a").Val(); got != string(newer) || f.worker.ready() == nil {
+		t.Errorf("the value is now %q, or the worker says that it is ready", got)
+	}
+}
