@@ -259,7 +259,16 @@ func TestTheFaultSuiteNoticesAMissingSafeguard(t *testing.T) {
 		"fencing": {
 			"state/redis/redis.go", "goredis.NewScript(commitSource)",
 			`goredis.NewScript("redis.call('HSET', KEYS[1], 'epoch', ARGV[1], 'token', ARGV[2], 'number', ARGV[3]-1)\n" + commitSource)`,
-			(*deployment).freezeWorker,
+			func(d *deployment) {
+				// The worker freezes with records in hand, which piled up behind Redis.
+				w := d.busiest()
+				d.redis.Signal(syscall.SIGSTOP)
+				time.Sleep(300 * time.Millisecond)
+				w.Signal(syscall.SIGSTOP)
+				d.redis.Signal(syscall.SIGCONT)
+				time.Sleep(3 * lease)
+				w.Signal(syscall.SIGCONT)
+			},
 		},
 		"outbox": {
 			"internal/pipeline/commit.go", "stored.Encode(t.out.Messages)", "stored.Encode(t.out.Messages[:0])",

@@ -73,7 +73,7 @@ func TestIngestRefusesWithTheCause(t *testing.T) {
 		"looks like seconds":          {400, token, `{"user":"a","device":"phone","t":1700000000}`, ""},
 		"exceeded max depth":          {400, token, `{"x":` + strings.Repeat("[", 100_000), ""},
 		"cannot be read":              {400, token, good, "gzip"},
-		"as sent or unpacked":         {413, token, zipped(strings.Repeat(" ", 100<<20)), "gzip"},
+		"as sent or unpacked":         {413, token, strings.Repeat(zipped(strings.Repeat(" ", 1<<20)), 100), "gzip"},
 		"value is outside":            {202, token, strings.Replace(good, "}]", `},{"type":"score","scheme":"vendor","value":7}]`, 1), ""},
 	} {
 		testenv.Must(t, contains(send(t, "POST", w.http+"/v1/telemetry", c.token, c.body, "Content-Encoding", c.encoding).is(t, c.status).body, cause))
@@ -97,8 +97,9 @@ func TestAFloodLeavesOtherDevicesEventsUnchanged(t *testing.T) {
 		return fmt.Sprintf(`{"user":"flood","device":"phone","t":%d,"accel":{"dt":%s,"x":%[2]s,"y":%[2]s,"z":%[2]s}}`+"\n", epoch+i, column)
 	}
 	var last reply
+	padding := zipped(strings.Repeat(" ", 500<<10))
 	for i := 0; i < 2000 && last.status != 429; i++ {
-		last = send(t, "POST", w.http+"/v1/telemetry", flooder, zipped(strings.Repeat(" ", 500<<10)), "Content-Encoding", "gzip")
+		last = send(t, "POST", w.http+"/v1/telemetry", flooder, padding, "Content-Encoding", "gzip")
 	}
 	if last.is(t, 429); last.header.Get("Retry-After") == "" {
 		t.Error("there is no Retry-After")

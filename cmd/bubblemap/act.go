@@ -105,7 +105,8 @@ A device that goes on sending starts anew at level 1, even if it was locked.`,
 	}, 1, func(cmd *cobra.Command, args []string, o operate.Operator) error {
 		ctx, began := cmd.Context(), time.Now()
 		err := o.Erase(ctx, args[0])
-		for busy := true; err == nil; wait.For(ctx, max(time.Since(began)/10, 100*time.Millisecond)) {
+		for ; err == nil; wait.For(ctx, max(time.Since(began)/10, 100*time.Millisecond)) {
+			var busy bool
 			if busy, err = o.Erasing(ctx, args[0], began); err == nil && !busy {
 				note(cmd, "Erased. No model holds the user's rows.")
 				break

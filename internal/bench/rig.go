@@ -120,8 +120,8 @@ func (r *rig) openStore(ctx context.Context) (err error) {
 func (r *rig) deleteKeys() error {
 	empty := func(ctx context.Context, node *goredis.Client) error {
 		keys := node.Scan(ctx, 0, r.prefix+":*", 1000).Iterator()
-		for keys.Next(ctx) {
-			node.Unlink(ctx, keys.Val())
+		for key := range keys.Vals(ctx) {
+			node.Unlink(ctx, key)
 		}
 		return keys.Err()
 	}

@@ -48,7 +48,8 @@ func (c *Chores) erase(ctx context.Context) error {
 		if due[key] = c.erasuresDue[key]; err != nil || time.Now().Before(due[key]) {
 			continue
 		}
-		began, done := time.Now(), false
+		var done bool
+		began := time.Now()
 		// Each pass reads the whole fleet, so a large one rests in between.
 		done, err = c.finish(ctx, e)
 		if due[key] = time.Now().Add(5 * time.Since(began)); done {
