@@ -8,8 +8,8 @@ import (
 	"unicode/utf8"
 )
 
-// scanner reads plain, faultless JSON in one pass, which is nearly all of it and
-// several times quicker than any library tried. It gives up at anything else,
+// scanner reads plain, faultless JSON in one pass, which is nearly all of it.
+// docs/performance.md compares it with libraries. It gives up at anything else,
 // such as an escape or a null, and then json.go decides. A fuzz test holds the
 // two to the same result.
 type scanner struct {

@@ -101,8 +101,11 @@ func (f *fields) varints(column []int32) []int32 {
 	f.is(protowire.BytesType, protowire.VarintType)
 	column = slices.Grow(column, len(f.raw)/2+8)
 	for raw := f.raw; len(raw) > 0 && f.err == nil; {
-		if len(raw) >= 2 && raw[0] >= 0x80 && raw[1] < 0x80 { // nearly every dt
-			column, raw = append(column, int32(raw[0]&0x7f)|int32(raw[1])<<7), raw[2:]
+		// Nearly every dt takes two bytes, so try four of them at once.
+		if len(raw) >= 8 && binary.LittleEndian.Uint64(raw)&0x8080808080808080 == 0x0080008000800080 {
+			w := binary.LittleEndian.Uint64(raw)
+			w = w&0x007f007f007f007f | w>>1&0x3f803f803f803f80
+			column, raw = append(column, int32(uint16(w)), int32(uint16(w>>16)), int32(uint16(w>>32)), int32(w>>48)), raw[8:]
 		} else if v, n := protowire.ConsumeVarint(raw); n > 0 {
 			column, raw = append(column, int32(min(v, math.MaxUint32))), raw[n:]
 		} else {

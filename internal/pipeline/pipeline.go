@@ -78,6 +78,11 @@ func (t *tenure) step(ctx context.Context, records []stream.Record) error {
 		t.closeIdle(in.LogTime)
 		t.apply(in)
 	}
+	// Under load, records that cause no event join the next step's commit.
+	if !quiet && len(t.out.Messages) == 0 && time.Since(t.settledAt) < linger {
+		return nil
+	}
+	t.settledAt = time.Now()
 	if err := unhurried(ctx, func(ctx context.Context) error { return t.commit(ctx, quiet) }); err != nil {
 		return err
 	}
@@ -95,6 +100,7 @@ func unhurried(ctx context.Context, wait func(context.Context) error) error {
 }
 
 const (
+	linger      = 100 * time.Millisecond
 	waitTimeout = 30 * time.Second
 	minBackoff  = 100 * time.Millisecond
 	maxBackoff  = 2 * time.Second

@@ -73,7 +73,7 @@ type tenure struct {
 	outboxFull bool // the store has an outbox
 	acked      int64
 	// When each chore was last done.
-	positionAt, ackedAt, tickedAt, alertedAt time.Time
+	settledAt, positionAt, ackedAt, tickedAt, alertedAt time.Time
 }
 
 var errStateLost = errors.New("state has been lost, and the log no longer reaches back far enough to rebuild it: " +

@@ -48,3 +48,33 @@ func Thin[T any](items []T, limit int) []T {
 	}
 	return kept
 }
+
+// Sorted returns a few hundred values in order. Dealing them into even buckets
+// leaves little to compare, and takes a fraction of a general sort's time.
+func Sorted(values []float32) []float32 {
+	const buckets = 256
+	low, high := values[0], values[0]
+	for _, v := range values {
+		low, high = min(low, v), max(high, v)
+	}
+	scale := (buckets - 1) / (high - low + 1e-9)
+	var starts [buckets + 1]int32
+	for _, v := range values {
+		starts[int(uint8(int32((v-low)*scale)))+1]++
+	}
+	for i := range buckets {
+		starts[i+1] += starts[i]
+	}
+	sorted := make([]float32, len(values))
+	for _, v := range values {
+		bucket := uint8(int32((v - low) * scale))
+		sorted[starts[bucket]] = v
+		starts[bucket]++
+	}
+	for i := range sorted {
+		for j := i; j > 0 && sorted[j] < sorted[j-1]; j-- {
+			sorted[j], sorted[j-1] = sorted[j-1], sorted[j]
+		}
+	}
+	return sorted
+}

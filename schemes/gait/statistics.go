@@ -1,8 +1,6 @@
 package gait
 
 import (
-	"slices"
-
 	"github.com/bubblemap/bubblemap/internal/rowsvm"
 	"github.com/bubblemap/bubblemap/internal/signal"
 	"github.com/bubblemap/bubblemap/schemes"
@@ -51,8 +49,7 @@ func appendShape(row schemes.Row, values []float32) schemes.Row {
 	change = signal.Sqrt(change/n) + floor
 	row = append(row, signal.Log(deviation, floor), skew/n, signal.Log(change, 0), skewOfChange/n/(change*change*change))
 
-	sorted := slices.Clone(values)
-	slices.Sort(sorted)
+	sorted := signal.Sorted(values)
 	for _, p := range [...]float64{0.05, 0.25, 0.5, 0.75, 0.95} {
 		row = append(row, signal.Quantile(sorted, p))
 	}

@@ -9,9 +9,9 @@ import (
 	"github.com/bubblemap/bubblemap/stream"
 )
 
-// Reading ahead pauses at either limit. They also bound the size of a commit.
+// Reading ahead pauses at either limit, so that a step stays in the cache.
 const (
-	maxBytes   = 1 << 20
+	maxBytes   = 256 << 10
 	maxRecords = 2048
 )
 
