@@ -53,10 +53,15 @@ type gated struct {
 	gate      *gate
 	partition int
 	given     int64
+	paused    int64
 	waiting   []stream.Record
 }
 
 func (r *gated) Read(ctx context.Context) (records []stream.Record, err error) {
+	if end := (*r.gate.ends.Load())[r.partition].End; r.given == end && r.paused != end {
+		r.paused = end
+		return nil, nil // a lull, so that the last commit is timed too
+	}
 	r.gate.done[r.partition].Store(r.given)
 	if len(r.waiting) == 0 {
 		if r.waiting, err = r.Reader.Read(ctx); err != nil {

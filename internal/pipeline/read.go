@@ -23,7 +23,11 @@ const quietAfter = 500 * time.Millisecond
 // none. So our own clock decides no more than when to publish a tick, and the
 // time that the broker stamps on it does the rest. A replay sees the same.
 func (t *tenure) read(ctx context.Context) ([]stream.Record, error) {
-	quiet, cancel := context.WithTimeout(ctx, min(quietAfter, t.Rules.Window.Idle))
+	patience := min(quietAfter, t.Rules.Window.Idle)
+	if len(t.touched) > 0 { // a commit is due
+		patience = min(patience, linger)
+	}
+	quiet, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	records, err := t.reader.Read(quiet)
 	if err == nil || quiet.Err() == nil {
