@@ -23,7 +23,7 @@ func newBenchCommand() *cobra.Command {
 consumer that does nothing. The brokers run in this process. Redis is started too,
 unless --state names one, in which the benchmark uses and deletes keys of its own.
 
-At the default size it takes a few minutes, 8 GB of memory and 5 GB of disk.`,
+At the default size it takes seven minutes, 10 GB of memory and 6 GB of disk.`,
 		Args: cobra.NoArgs,
 		RunE: withClient(func(cmd *cobra.Command, _ []string, c *service.Client) error {
 			if o.Devices < 1 || o.Cycles < 1 {
@@ -73,8 +73,8 @@ func printBench(w io.Writer, r bench.Report) error {
 	fmt.Fprintf(table, "\nBubbleMap's step takes %.2f%% of the processor time.\n", 100*r.StepShare)
 	if r.ActiveBytes > 0 {
 		fmt.Fprintf(table, "An active device takes %.0f KB, and an idle one %.1f KB.\n", r.ActiveBytes/1024, r.IdleBytes/1024)
-		fmt.Fprintf(table, "At half load a passcode takes %.1f ms, and %.1f ms at the 99th percentile. A bare relay takes %.1f and %.1f ms.\n",
-			r.Passcode.Median, r.Passcode.P99, r.BareRelay.Median, r.BareRelay.P99)
+		fmt.Fprintf(table, "At %.0f%% load a passcode takes %.1f ms, and %.1f ms at the 99th percentile. A bare relay takes %.1f and %.1f ms.\n",
+			100*r.LatencyLoad/r.Pipeline, r.Passcode.Median, r.Passcode.P99, r.BareRelay.Median, r.BareRelay.P99)
 	}
 	return table.Flush()
 }

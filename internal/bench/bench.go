@@ -52,8 +52,10 @@ type Report struct {
 	ActiveBytes float64 `json:"active_device_bytes,omitempty"`
 	IdleBytes   float64 `json:"idle_device_bytes"`
 
-	Passcode  Latency `json:"passcode_latency,omitzero"`
-	BareRelay Latency `json:"bare_latency,omitzero"`
+	// LatencyLoad is the rate that was published meanwhile. The aim is half of Pipeline.
+	LatencyLoad float64 `json:"latency_load,omitempty"`
+	Passcode    Latency `json:"passcode_latency,omitzero"`
+	BareRelay   Latency `json:"bare_latency,omitzero"`
 }
 
 type bench struct {

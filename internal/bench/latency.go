@@ -106,11 +106,14 @@ func roundTrip(ctx context.Context, phone *nats.Conn, prefix string, m stream.Me
 	return time.Since(began), errors.Join(err, events.Unsubscribe())
 }
 
-// load publishes at a steady rate until ctx ends.
+// load publishes at a steady rate until ctx ends, and notes the rate that it kept.
+// Phones do not send all at once, so a burst is bounded even when it has fallen behind.
 func (r *rig) load(ctx context.Context, devices int, perSecond float64) error {
-	for began, sent := time.Now(), devices; wait.For(ctx, time.Millisecond); {
+	const burst = 64
+	began, sent := time.Now(), devices
+	for ctx.Err() == nil {
 		var queue []stream.Message
-		for ; float64(sent-devices) < time.Since(began).Seconds()*perSecond && len(queue) < 200; sent++ {
+		for ; float64(sent-devices) < time.Since(began).Seconds()*perSecond && len(queue) < burst; sent++ {
 			// Devices are out of step, as real ones are, so that cycles do not all close at once.
 			i := sent % devices
 			queue = append(queue, r.workload.asProto(i, sent/devices+i%perCycle))
@@ -118,8 +121,8 @@ func (r *rig) load(ctx context.Context, devices int, perSecond float64) error {
 		if err := r.broker.Publish(ctx, queue); err != nil {
 			return err
 		}
-		if behind := time.Since(began).Seconds() - float64(sent-devices)/perSecond; behind > 5 {
-			return errors.New("the machine cannot publish half the load while it also consumes it")
+		if r.report.LatencyLoad = float64(sent-devices) / perCycle / time.Since(began).Seconds(); len(queue) < burst {
+			wait.For(ctx, time.Millisecond)
 		}
 	}
 	return nil
