@@ -112,8 +112,11 @@ func TestErasureLeavesNothingAndRetrainsTheOthers(t *testing.T) {
 	_, stderr, err := s.try("", "erase", "sim-02", "--wait", "2m")
 	testenv.Must(t, errors.Join(err, contains(stderr, "No model holds")))
 	// As after a restore, which brings back the cohort, and replays the erasure of the rest.
-	testenv.Must(t, redis.Client.HSet(t.Context(), cohortKey, cohort).Err())
-	s.run("erase", "sim-02")
+	testenv.Eventually(t, func() error { // the first erasure may still get there first
+		testenv.Must(t, redis.Client.HSet(t.Context(), cohortKey, cohort).Err())
+		_, _, err := s.try("", "erase", "sim-02")
+		return err
+	})
 	w.Restart()
 	testenv.Eventually(t, w.ready)
 	s.run("publish", s.write("later.jsonl", theft("z", 0)))
