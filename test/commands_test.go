@@ -195,3 +195,16 @@ func TestAMistakeGivesOneClearLine(t *testing.T) {
 		}
 	}
 }
+
+// Speed is for the benchmark to judge. It fails if its workload is not all scored.
+func TestTheBenchmarkRuns(t *testing.T) {
+	t.Parallel()
+	var r struct {
+		Pipeline   float64
+		ModelBytes int `json:"model_bytes"`
+	}
+	testenv.Must(t, json.Unmarshal([]byte(newShell(t, "").run("bench", "--quick", "--json", "--devices", "30", "--cycles", "2")), &r))
+	if r.Pipeline == 0 || r.ModelBytes < 40<<10 {
+		t.Errorf("got %+v", r)
+	}
+}
