@@ -3,6 +3,7 @@ package jetstream_test
 import (
 	"context"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -38,6 +39,25 @@ func TestConformanceOnACluster(t *testing.T) {
 	t.Parallel()
 	_, url := testenv.StartNATSCluster(t)
 	conform(t, url)
+}
+
+func TestWorkersCanStartTogetherOnANewCluster(t *testing.T) {
+	t.Parallel()
+	_, url := testenv.StartNATSCluster(t)
+	var starting sync.WaitGroup
+	for range 4 {
+		starting.Go(func() {
+			b, err := jetstream.Connect(t.Context(), url, stream.Defaults())
+			if err == nil {
+				defer b.Close()
+				_, err = b.Secret(t.Context())
+			}
+			if err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	starting.Wait()
 }
 
 func connect(t *testing.T, url string, options stream.Options) (*jetstream.Broker, *nats.Conn) {

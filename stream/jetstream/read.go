@@ -2,9 +2,7 @@ package jetstream
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	js "github.com/nats-io/nats.go/jetstream"
@@ -26,46 +24,20 @@ func (b *Broker) Open(ctx context.Context, topic stream.Topic, partition int, fr
 		return nil, fmt.Errorf("reading stream %s: %w", name, err)
 	}
 	return prefetch.Start(func(ctx context.Context, add func(stream.Record)) error {
-		err := b.consume(ctx, link, consumer, add)
+		ctx, stop := context.WithCancel(ctx)
+		defer stop()
+		defer context.AfterFunc(link, stop)()
+		p := puller{conn: b.conn, stream: name, consumer: consumer.CachedInfo().Name, add: add}
+		p.maxBytes = 2*max(int(b.conn.MaxPayload()), 1<<20) + 64<<10 // room for the largest record
+		err := p.run(ctx)
 		if link.Err() != nil {
 			err = context.Cause(link)
 		}
 		tidy, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
-		_ = b.js.DeleteConsumer(tidy, name, consumer.CachedInfo().Name) // else it expires
+		_ = b.js.DeleteConsumer(tidy, name, p.consumer) // else it expires
 		return fmt.Errorf("reading stream %s: %w", name, err)
 	}), nil
-}
-
-func (b *Broker) consume(ctx, link context.Context, consumer js.Consumer, add func(stream.Record)) error {
-	// A pull smaller than the largest message would stall on one.
-	pull := 2*max(int(b.conn.MaxPayload()), 1<<20) + 64<<10
-	messages, err := consumer.Messages(js.PullMaxMessagesWithBytesLimit(2048, pull),
-		js.PullExpiry(requestTimeout), js.PullHeartbeat(requestTimeout/2))
-	if err != nil {
-		return err
-	}
-	defer messages.Stop()
-	defer context.AfterFunc(ctx, messages.Stop)()
-	defer context.AfterFunc(link, messages.Stop)()
-	for delivered := uint64(1); ; delivered++ {
-		m, err := messages.Next()
-		if err != nil {
-			return err
-		}
-		meta, err := m.Metadata()
-		if err != nil {
-			return err
-		}
-		if meta.Sequence.Consumer != delivered {
-			return errors.New("a delivery was lost on the way")
-		}
-		record := stream.Record{Offset: int64(meta.Sequence.Stream), Time: meta.Timestamp.UnixMilli(), Value: m.Data()}
-		if tokens := strings.Split(m.Subject(), "."); len(tokens) >= 4 {
-			record.User, record.Device = tokens[len(tokens)-2], tokens[len(tokens)-1]
-		}
-		add(record)
-	}
 }
 
 // Find implements [stream.Source].

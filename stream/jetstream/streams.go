@@ -59,21 +59,27 @@ func (b *Broker) countChanged(was, is int) error {
 
 // ensure returns the stream, and leaves the settings of one that exists alone.
 func (b *Broker) ensure(ctx context.Context, config js.StreamConfig) (js.Stream, error) {
-	s, err := b.js.Stream(ctx, config.Name)
-	if errors.Is(err, js.ErrStreamNotFound) {
-		config.Storage, config.Replicas = js.FileStorage, b.options.Replicas
-		if config.Replicas == 0 && b.conn.ConnectedClusterName() != "" {
-			config.Replicas = min(len(b.conn.Servers()), 3)
-		}
-		if s, err = b.js.CreateStream(ctx, config); errors.Is(err, js.ErrStreamNameAlreadyInUse) {
-			s, err = b.js.Stream(ctx, config.Name)
-		}
+	config.Storage, config.Replicas = js.FileStorage, b.options.Replicas
+	if config.Replicas == 0 && b.conn.ConnectedClusterName() != "" {
+		config.Replicas = min(len(b.conn.Servers()), 3)
 	}
+	s, err := insist(ctx, func(ctx context.Context) (js.Stream, error) {
+		s, err := b.js.Stream(ctx, config.Name)
+		if errors.Is(err, js.ErrStreamNotFound) {
+			s, err = b.js.CreateStream(ctx, config)
+		}
+		if errors.Is(err, js.ErrStreamNameAlreadyInUse) || err == nil && leaderless(s.CachedInfo().Cluster) {
+			err = errUnsettled
+		}
+		return s, err
+	})
 	if err != nil {
 		return nil, fmt.Errorf("stream %s: %w", config.Name, err)
 	}
 	return s, nil
 }
+
+func leaderless(c *js.ClusterInfo) bool { return c != nil && len(c.Replicas) > 0 && c.Leader == "" }
 
 // Check implements [stream.Broker].
 func (b *Broker) Check(ctx context.Context) (warnings []string, err error) {

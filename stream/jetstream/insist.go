@@ -1,0 +1,41 @@
+package jetstream
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	js "github.com/nats-io/nats.go/jetstream"
+
+	"github.com/bubblemap/bubblemap/internal/wait"
+)
+
+var errUnsettled = errors.New("the cluster has not agreed on it yet")
+
+// insist repeats a request that is safe to repeat, with more patience each time,
+// for up to 15 s. While a cluster creates a stream or elects its leader, it may
+// answer nobody, and of several who create the same stream it may answer only one.
+func insist[T any](ctx context.Context, request func(context.Context) (T, error)) (T, error) {
+	for began, patience := time.Now(), time.Second; ; {
+		attempt, cancel := context.WithTimeout(ctx, patience)
+		result, err := request(attempt)
+		cancel()
+		if errors.Is(err, context.DeadlineExceeded) {
+			patience *= 2
+		} else if !passing(err) {
+			return result, err
+		}
+		if time.Since(began) > 3*requestTimeout || !wait.For(ctx, 50*time.Millisecond) {
+			return result, err
+		}
+	}
+}
+
+// passing reports whether a cluster gives this error only until it has settled.
+func passing(err error) bool {
+	if api, ok := errors.AsType[*js.APIError](err); ok {
+		const clusterUnavailable = 10008
+		return api.ErrorCode == clusterUnavailable
+	}
+	return errors.Is(err, errUnsettled) || errors.Is(err, js.ErrNoStreamResponse)
+}

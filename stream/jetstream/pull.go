@@ -1,0 +1,105 @@
+package jetstream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/bubblemap/bubblemap/internal/wait"
+	"github.com/bubblemap/bubblemap/stream"
+)
+
+const pullRecords = 2048
+
+// puller takes a consumer's records, with one request open at a time.
+//
+// The client's own iterator stalls until its heartbeat runs out if a request finds
+// no responder, or ends exactly on its byte limit. Its FetchBytes makes room for a
+// million messages on every call.
+type puller struct {
+	conn             *nats.Conn
+	stream, consumer string
+	maxBytes         int
+	add              func(stream.Record)
+	delivered        uint64
+}
+
+// run pulls until ctx ends or the consumer fails.
+func (p *puller) run(ctx context.Context) error {
+	inbox, err := p.conn.SubscribeSync(p.conn.NewInbox())
+	if err != nil {
+		return err
+	}
+	stop := func() { _ = inbox.Unsubscribe() }
+	defer stop()
+	defer context.AfterFunc(ctx, stop)()
+	for began := time.Now(); ; {
+		err := p.pull(inbox)
+		switch {
+		case ctx.Err() != nil:
+			return context.Cause(ctx)
+		case errors.Is(err, nats.ErrNoResponders) && time.Since(began) < requestTimeout:
+			// In a cluster, word of a new consumer may not have reached our server yet.
+			wait.For(ctx, 10*time.Millisecond)
+		case err != nil:
+			return err
+		}
+	}
+}
+
+// pull makes one request. The server ends it with a status, unless its last
+// record uses up the bytes.
+func (p *puller) pull(inbox *nats.Subscription) error {
+	request := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d}`, pullRecords, p.maxBytes, requestTimeout/5)
+	if err := p.conn.PublishRequest("$JS.API.CONSUMER.MSG.NEXT."+p.stream+"."+p.consumer, inbox.Subject, request); err != nil {
+		return err
+	}
+	for room := p.maxBytes; room > 0; {
+		m, err := inbox.NextMsg(2 * requestTimeout)
+		if err != nil {
+			return err
+		}
+		if m.Reply == "" { // only records have one, whatever headers their publisher set
+			return p.ended(m.Header.Get("Description"), room)
+		}
+		room -= m.Size()
+		if err := p.deliver(m); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// ended returns nil if a request ran its course.
+func (p *puller) ended(status string, room int) error {
+	switch status {
+	case "Request Timeout", "Batch Completed":
+		return nil
+	case "Message Size Exceeds MaxBytes":
+		if room < p.maxBytes {
+			return nil
+		}
+		return fmt.Errorf("a record is over %d bytes, which the server's max_payload does not allow: raise it again", p.maxBytes)
+	}
+	return fmt.Errorf("the server answered %q", status)
+}
+
+func (p *puller) deliver(m *nats.Msg) error {
+	meta, err := m.Metadata()
+	if err != nil {
+		return err
+	}
+	if p.delivered++; meta.Sequence.Consumer != p.delivered {
+		return errors.New("a delivery was lost on the way")
+	}
+	record := stream.Record{Offset: int64(meta.Sequence.Stream), Time: meta.Timestamp.UnixMilli(), Value: m.Data}
+	if tokens := strings.Split(m.Subject, "."); len(tokens) >= 4 {
+		record.User, record.Device = tokens[len(tokens)-2], tokens[len(tokens)-1]
+	}
+	p.add(record)
+	return nil
+}
