@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -63,7 +64,12 @@ func TestPullingGoesOnWhereverARequestEnds(t *testing.T) {
 
 func TestPullingWaitsForWordOfTheConsumer(t *testing.T) {
 	b := holding(t, 1)
-	time.AfterFunc(100*time.Millisecond, func() { newConsumer(t, b) })
+	var creating sync.WaitGroup
+	defer creating.Wait()
+	creating.Go(func() {
+		time.Sleep(100 * time.Millisecond)
+		newConsumer(t, b)
+	})
 	testenv.Must(t, pullAll(t, b, 1, 1<<20))
 }
 
