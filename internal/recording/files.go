@@ -18,6 +18,8 @@ import (
 // Stdin is the path that stands for standard input.
 const Stdin = "-"
 
+const latestLogTime = 1 << 43 // in the year 2248
+
 // ErrPartial marks a problem that cost only a part of its line.
 var ErrPartial = errors.New("the rest of the line is used")
 
@@ -160,6 +162,9 @@ func (f Files) next(ctx context.Context, path string, lines *file.Reader, visit 
 		}
 		e, flaw := Decode(unpack(r.Value), r.Time)
 		e.Path, e.Line = path, r.Offset
+		if e.LogTime > latestLogTime {
+			e, flaw = Entry{Path: path, Line: r.Offset}, fmt.Errorf("log_time is %d, which is centuries ahead: give Unix time in milliseconds", r.Time)
+		}
 		if flaw != nil {
 			if e.Batch != nil && e.Batch.Len() > 0 {
 				flaw = fmt.Errorf("%w; %w", flaw, ErrPartial)

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -61,5 +62,21 @@ func TestABatchThatFitsOnlyAsProtobufIsRecordedWhole(t *testing.T) {
 	err := recording.Files{Paths: []string{path}}.Each(t.Context(), func(e recording.Entry) error { got = e; return nil })
 	if err != nil || got.LogTime != 7 || !reflect.DeepEqual(got.Batch, want.Batch) {
 		t.Errorf("the batch came back changed: %v", err)
+	}
+}
+
+func TestALogTimeMustBeInMilliseconds(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "in.jsonl")
+	const line = `{"control":"silence","user":"a","device":"p","t":1700000010000,"log_time":%s}` + "\n"
+	if err := os.WriteFile(path, fmt.Appendf(nil, line+line, "1.70000001e12", "1700000010000000"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	var times []int64
+	err := recording.Files{Paths: []string{path}}.Each(t.Context(), func(e recording.Entry) error {
+		times = append(times, e.LogTime)
+		return nil
+	})
+	if !slices.Equal(times, []int64{1700000010000}) || err == nil || !strings.Contains(err.Error(), "line 2: log_time") {
+		t.Errorf("got %v, %v", times, err)
 	}
 }

@@ -93,12 +93,12 @@ func (r *Reader) Close() error { return nil }
 
 func logTime(line []byte) int64 {
 	var fields struct {
-		LogTime int64 `json:"log_time"`
+		LogTime float64 `json:"log_time"`
 	}
 	if !bytes.Contains(line, []byte(`"log_time"`)) || json.Unmarshal(line, &fields) != nil {
 		return 0
 	}
-	return max(fields.LogTime, 0)
+	return int64(min(max(fields.LogTime, 0), 1<<62))
 }
 
 // Sink is a [stream.Sink] that writes each message's value on a line.
