@@ -111,3 +111,27 @@ func TestUnreadableStateIsAnAlertAndHurtsNobodyElse(t *testing.T) {
 	f.run("publish", f.write("more.jsonl", tablet(script("a", 20, 0.01, 0.01, "ok"))))
 	testenv.Eventually(t, func() error { return contains(strings.Join(story(t, f.run("events")), "\n"), "a 4>1 passcode") })
 }
+
+func TestAWebhookSkipsNothingThatTakesTheOffsetsOfLostEvents(t *testing.T) {
+	t.Parallel()
+	mdm, url := newReceiver(t), testenv.StartNATS(t, nil).ClientURL()
+	s := newShell(t, hook(mdm, ""), "--stream", url)
+	w := s.start()
+	s.run("publish", s.write("a.jsonl", theft("a", 0)))
+	mdm.await(t, s.run("replay", "a.jsonl"))
+	testenv.Must(t, w.Terminate())
+
+	conn, err := nats.Connect(url)
+	testenv.Must(t, err)
+	defer conn.Close()
+	manager, _ := jetstream.New(conn)
+	testenv.Must(t, manager.DeleteStream(t.Context(), "BUBBLEMAP_PRIVILEGE"))
+	// A worker with no webhook fills the new topic past the stored position.
+	w = s.start("--config", s.write("plain.yaml", "bmap: {policy: paper}"+quick))
+	s.run("publish", s.write("more.jsonl", theft("b", 0)+theft("c", 0)))
+	s.awaitEvents(s.run("replay", "more.jsonl"))
+	testenv.Must(t, w.Terminate())
+
+	s.start()
+	mdm.await(t, s.run("replay", "a.jsonl", "more.jsonl"))
+}

@@ -110,17 +110,14 @@ func (g *gate) admit(ctx context.Context, p Parcel, logTime int64) (bool, error)
 	if g.Breaker.Share == 0 || change.To.Level < g.Levels || !change.Enforce {
 		return true, nil
 	}
-	raw, err := g.Store.Get(ctx, state.Shared, stored.Settings, breakerKey)
 	var b BreakerState
-	if err == nil && raw[0] != nil {
-		err = stored.Decode(raw[0], &b)
-	}
+	raw, err := stored.GetRaw(ctx, g.Store, state.Shared, stored.Settings, breakerKey, &b)
 	if err != nil || slices.ContainsFunc(b.Discarded, func(storm [2]int64) bool { return storm[0] <= logTime && logTime <= storm[1] }) {
 		return false, err
 	}
 	open := b.Open
 	if !open {
-		open, err = g.count(ctx, b, raw[0], p.Event.Source, logTime)
+		open, err = g.count(ctx, b, raw, p.Event.Source, logTime)
 	}
 	if !open || err != nil {
 		return true, err

@@ -1,6 +1,7 @@
 package deliver
 
 import (
+	"container/list"
 	"context"
 	"encoding/json"
 	"errors"
@@ -43,8 +44,8 @@ type courier struct {
 
 	mu      sync.Mutex
 	queues  map[string][]errand // by source
-	next    []int64             // by partition: one past the latest offset read
-	pending [][]int64           // by partition: the offsets not yet done, in order
+	read    []topic.Mark        // by partition
+	pending []list.List         // by partition: the topic.Mark of each event not yet done, in order
 	// quietUntil is the end of a Retry-After, and failing that the last attempt failed.
 	quietUntil time.Time
 	failing    bool
@@ -67,7 +68,7 @@ func (c *courier) run(ctx context.Context) error {
 	if err := c.start(ctx); err != nil {
 		return err
 	}
-	from := slices.Clone(c.next)
+	from := slices.Clone(c.read)
 	group, working := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		return topic.Follow(working, c.Broker, stream.Privilege, from, func(partition int, r stream.Record, _ int64) error {
@@ -80,8 +81,11 @@ func (c *courier) run(ctx context.Context) error {
 			if err := errors.Join(c.save(working, &saved), c.release(working)); err != nil {
 				return err
 			}
-			if tick%25 == 24 && c.topicChanged(working) {
-				return errors.New("the privilege topic has been replaced, or has gained partitions")
+			if tick%25 != 24 {
+				continue
+			}
+			if extents, err := c.Broker.Extents(working, stream.Privilege); err == nil && len(extents) != len(from) {
+				return errors.New("the privilege topic's number of partitions has changed")
 			}
 		}
 		return nil
@@ -98,29 +102,19 @@ func (c *courier) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var positions []int64
+	var positions []topic.Mark
 	if _, err := stored.Get(ctx, c.Store, state.Shared, stored.Positions, c.route.Name, &positions); err != nil {
 		return err
 	}
-	c.next, c.pending = make([]int64, len(extents)), make([][]int64, len(extents))
-	copy(c.next, positions)
+	c.read, c.pending = make([]topic.Mark, len(extents)), make([]list.List, len(extents))
+	copy(c.read, positions)
 	for p, extent := range extents {
-		if c.next[p] > extent.End { // the topic was replaced
-			c.next[p] = 0
-		} else if c.next[p] > 0 && c.next[p] < extent.First {
-			c.log.Error("events expired from the privilege topic before they were delivered", "events", extent.First-c.next[p])
+		if next := c.read[p].Next; next > 0 && next < extent.First {
+			c.log.Error("events expired from the privilege topic before they were delivered", "events", extent.First-next)
 		}
 	}
 	c.gate, err = newGate(ctx, c.Dispatcher, c.route.Name)
 	return err
-}
-
-func (c *courier) topicChanged(ctx context.Context) bool {
-	c.mu.Lock()
-	next := slices.Clone(c.next)
-	c.mu.Unlock()
-	extents, err := c.Broker.Extents(ctx, stream.Privilege)
-	return err == nil && !slices.EqualFunc(extents, next, func(e stream.Extent, read int64) bool { return read <= e.End })
 }
 
 // take queues a record, unless it is a repeat or the breaker holds it back.
@@ -131,13 +125,13 @@ func (c *courier) take(ctx context.Context, partition int, r stream.Record) erro
 		return ctx.Err()
 	}
 	c.mu.Lock()
-	c.next[partition], c.pending[partition] = r.Offset+1, append(c.pending[partition], r.Offset)
+	place := c.pending[partition].PushBack(topic.Mark{Next: r.Offset, Clock: c.read[partition].Clock})
+	c.read[partition] = c.read[partition].After(r)
 	c.mu.Unlock()
 	done := func(context.Context) {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		i, _ := slices.BinarySearch(c.pending[partition], r.Offset)
-		c.pending[partition] = slices.Delete(c.pending[partition], i, i+1)
+		c.pending[partition].Remove(place)
 		<-c.backlog
 	}
 
@@ -204,13 +198,13 @@ func (c *courier) queue(ctx context.Context, e errand) {
 	})
 }
 
-// save stores the offset of the oldest event that is not done.
-func (c *courier) save(ctx context.Context, saved *[]int64) error {
+// save stores the place of the oldest event that is not done.
+func (c *courier) save(ctx context.Context, saved *[]topic.Mark) error {
 	c.mu.Lock()
-	positions := slices.Clone(c.next)
-	for p, offsets := range c.pending {
-		if len(offsets) > 0 {
-			positions[p] = offsets[0]
+	positions := slices.Clone(c.read)
+	for p := range c.pending {
+		if oldest := c.pending[p].Front(); oldest != nil {
+			positions[p] = oldest.Value.(topic.Mark)
 		}
 	}
 	c.mu.Unlock()

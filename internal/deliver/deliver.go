@@ -16,6 +16,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/stored"
+	"github.com/bubblemap/bubblemap/internal/topic"
 	"github.com/bubblemap/bubblemap/internal/wait"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
@@ -156,7 +157,7 @@ func Skip(ctx context.Context, store state.Catalog, source stream.Source, name s
 // Introduce gives a destination its first position, unless it has one: the
 // topic's start or its end.
 func Introduce(ctx context.Context, store state.Catalog, source stream.Source, name string, fromStart bool) (err error) {
-	var positions []int64
+	var positions []topic.Mark
 	if !fromStart {
 		positions, err = ends(ctx, source)
 	}
@@ -166,10 +167,10 @@ func Introduce(ctx context.Context, store state.Catalog, source stream.Source, n
 	return err
 }
 
-func ends(ctx context.Context, source stream.Source) (offsets []int64, err error) {
+func ends(ctx context.Context, source stream.Source) (marks []topic.Mark, err error) {
 	extents, err := source.Extents(ctx, stream.Privilege)
 	for _, extent := range extents {
-		offsets = append(offsets, extent.End)
+		marks = append(marks, topic.Mark{Next: extent.End})
 	}
-	return offsets, err
+	return marks, err
 }

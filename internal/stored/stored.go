@@ -40,7 +40,7 @@ const (
 	Staged      = "staged"      // user.device: an operator's model that is not yet in force
 	Unannounced = "unannounced" // user.device: the id of a staged model that is not yet in the log
 	Erasures    = "erasures"    // user: an erasure that is under way
-	Positions   = "positions"   // destination: where it has come to in the privilege topic
+	Positions   = "positions"   // destination: a topic.Mark in each partition of the privilege topic
 	Withheld    = "withheld"    // destination.user.device: a lock that the breaker holds back
 	Streams     = "streams"     // id: a Shared Signals stream; "sets<id>" is the table of its events to be polled
 	Tokens      = "tokens"      // id: a device's token
@@ -91,14 +91,20 @@ func Decode(data []byte, v any) error {
 
 // Get decodes one entry into v, and reports whether it exists.
 func Get(ctx context.Context, from state.Reader, partition int, table, key string, v any) (bool, error) {
+	raw, err := GetRaw(ctx, from, partition, table, key, v)
+	return raw != nil, err
+}
+
+// GetRaw is [Get] before a Swap: it returns the entry's bytes, or nil.
+func GetRaw(ctx context.Context, from state.Reader, partition int, table, key string, v any) ([]byte, error) {
 	values, err := from.Get(ctx, partition, table, key)
 	if err != nil || values[0] == nil {
-		return false, err
+		return nil, err
 	}
 	if err := Decode(values[0], v); err != nil {
-		return false, fmt.Errorf("table %s, key %s: %w", table, key, err)
+		return nil, fmt.Errorf("table %s, key %s: %w", table, key, err)
 	}
-	return true, nil
+	return values[0], nil
 }
 
 // GetAll decodes those of the entries that exist, in order.

@@ -8,9 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
-	"github.com/bubblemap/bubblemap/internal/wait"
 	"github.com/bubblemap/bubblemap/stream"
 )
 
@@ -40,9 +37,9 @@ type cursor struct {
 	clock     int64
 }
 
-// Read visits the range in order of the log's time, and returns the offset that
-// follows it in each partition.
-func Read(ctx context.Context, source stream.Source, t stream.Topic, r Range, visit Visit) ([]int64, error) {
+// Read visits the range in order of the log's time, and returns the end of each
+// partition.
+func Read(ctx context.Context, source stream.Source, t stream.Topic, r Range, visit Visit) ([]Mark, error) {
 	extents, err := source.Extents(ctx, t)
 	if err != nil {
 		return nil, err
@@ -53,9 +50,9 @@ func Read(ctx context.Context, source stream.Source, t stream.Topic, r Range, vi
 		}
 	}
 	var cursors []*cursor
-	ends := make([]int64, len(extents))
+	ends := make([]Mark, len(extents))
 	for p, extent := range extents {
-		if ends[p] = extent.End; len(r.Partitions) > 0 && !slices.Contains(r.Partitions, p) {
+		if ends[p].Next = extent.End; len(r.Partitions) > 0 && !slices.Contains(r.Partitions, p) {
 			continue
 		}
 		c, err := open(ctx, source, t, r, p, extent)
@@ -81,6 +78,7 @@ func Read(ctx context.Context, source stream.Source, t stream.Topic, r Range, vi
 		}
 		record := first.pending[0]
 		first.pending, first.next, first.clock = first.pending[1:], record.Offset+1, max(first.clock, record.Time)
+		ends[first.partition].Clock = first.clock
 		if !r.Until.IsZero() && first.clock >= r.Until.UnixMilli() {
 			first.next = first.end
 		} else if err := visit(first.partition, record, first.clock); err != nil {
@@ -124,40 +122,4 @@ func (c *cursor) fill(ctx context.Context) (_ bool, err error) {
 func (c *cursor) before(other *cursor) bool {
 	a, b := c.pending[0], other.pending[0]
 	return a.Time < b.Time || a.Time == b.Time && a.Offset < b.Offset
-}
-
-// Follow visits the records from the given offsets on, one at a time, until ctx
-// ends or visit fails. It outlasts the broker's outages, which it reports to
-// trouble.
-func Follow(ctx context.Context, source stream.Source, t stream.Topic, from []int64, visit Visit, trouble func(error)) error {
-	turn := make(chan struct{}, 1)
-	group, ctx := errgroup.WithContext(ctx)
-	for partition, next := range from {
-		group.Go(func() error {
-			for failing := false; ctx.Err() == nil; wait.For(ctx, time.Second) {
-				reader, err := source.Open(ctx, t, partition, next)
-				for err == nil {
-					var records []stream.Record
-					if records, err = reader.Read(ctx); err != nil {
-						_ = reader.Close()
-					}
-					for _, r := range records {
-						turn <- struct{}{}
-						stop := visit(partition, r, r.Time)
-						<-turn
-						if next, failing = r.Offset+1, false; stop != nil {
-							_ = reader.Close()
-							return stop
-						}
-					}
-				}
-				if !failing && ctx.Err() == nil {
-					trouble(err)
-				}
-				failing = true
-			}
-			return nil
-		})
-	}
-	return group.Wait()
 }
