@@ -127,3 +127,26 @@ func TestAnOutageStopsTheReadingUntilItEnds(t *testing.T) {
 		})
 	}
 }
+
+func TestAWorkerCutOffFromRedisHandsOverItsPartitions(t *testing.T) {
+	t.Parallel()
+	redis := testenv.StartRedis(t)
+	proxy := testenv.StartProxy(t, testenv.Address(redis.Port))
+	s := newShell(t, quick, "--stream", testenv.StartNATS(t, nil).ClientURL(), "--state", redis.URL())
+	near, far := s.start(), s.start("--state", "redis://"+proxy.Address)
+	holds := func(w *worker, want float64) {
+		testenv.Eventually(t, func() error {
+			if got := w.metric("bubblemap_partitions"); got != want {
+				return fmt.Errorf("a worker holds %g partitions, want %g", got, want)
+			}
+			return nil
+		})
+	}
+	holds(far, 2)
+	proxy.Down()
+	holds(near, 4)
+	s.run("publish", s.write("in.jsonl", theft("a", 0)+theft("b", 0)+theft("c", 0)+theft("d", 0)))
+	s.awaitEvents(s.run("replay", "in.jsonl"))
+	proxy.Up()
+	holds(far, 2)
+}

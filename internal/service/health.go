@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/bubblemap/bubblemap/internal/pipeline"
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/internal/wait"
 )
@@ -22,6 +24,8 @@ type health struct {
 
 	mu  sync.Mutex
 	err error
+	// storeLost is when the store stopped answering, or zero.
+	storeLost time.Time
 }
 
 // Ready returns why the worker cannot do its job, or nil. A worker that holds no
@@ -30,6 +34,32 @@ func (s *Service) Ready() error {
 	s.health.mu.Lock()
 	defer s.health.mu.Unlock()
 	return cmp.Or(s.health.err, s.Pipeline.Stalled())
+}
+
+// work runs the pipeline, but not while the store has been out of reach for longer
+// than a lease: other workers may reach it, and should have the partitions.
+func (s *Service) work(ctx context.Context) {
+	await := func(ctx context.Context, cutOff bool) bool {
+		for s.health.cutOff(s.client.Config.Topics.Lease) != cutOff && wait.For(ctx, probeEvery/4) {
+		}
+		return ctx.Err() == nil
+	}
+	for await(ctx, false) {
+		shift, leave := context.WithCancel(ctx)
+		var running sync.WaitGroup
+		running.Go(func() { s.Pipeline.Run(shift) })
+		if await(ctx, true) {
+			s.Pipeline.Log.Warn("the store is out of reach; leaving the partitions to other workers until it is back")
+		}
+		leave()
+		running.Wait()
+	}
+}
+
+func (h *health) cutOff(limit time.Duration) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return !h.storeLost.IsZero() && time.Since(h.storeLost) > limit
 }
 
 // watch notices an outage even while no records flow.
@@ -43,6 +73,7 @@ func (s *Service) probe(parent context.Context) {
 	ctx, cancel := context.WithTimeout(parent, probeTimeout)
 	defer cancel()
 	warnings, err := s.Store.Check(ctx)
+	reached := err == nil || s.reachesAShard(parent)
 	if err == nil { // in case the store has been emptied
 		err = stored.Settle(ctx, s.Store, s.health.partitions)
 	}
@@ -71,5 +102,27 @@ func (s *Service) probe(parent context.Context) {
 	} else if err == nil && h.err != nil {
 		log.Info("the servers are available again")
 	}
-	h.err = err
+	if h.err = err; reached {
+		h.storeLost = time.Time{}
+	} else if h.storeLost.IsZero() {
+		h.storeLost = time.Now()
+	}
+}
+
+// reachesAShard tells a worker that is cut off from a Redis Cluster that has lost
+// one node, in which the other nodes' partitions must go on.
+func (s *Service) reachesAShard(ctx context.Context) bool {
+	ctx, cancel := context.WithTimeout(ctx, probeEvery)
+	defer cancel()
+	var reached atomic.Bool
+	var asking sync.WaitGroup
+	for partition := range min(s.health.partitions, 16) {
+		asking.Go(func() {
+			if _, err := pipeline.ReadCheckpoint(ctx, s.Store, partition); err == nil {
+				reached.Store(true)
+			}
+		})
+	}
+	asking.Wait()
+	return reached.Load()
 }

@@ -167,7 +167,7 @@ func (s *Service) Run(ctx context.Context) {
 	trainer := &enrol.Trainer{Schemes: p.Rules.Schemes, Store: s.Store, Send: p.Control, Partitions: p.Partitions, Log: p.Log}
 	s.probe(ctx)
 	var running sync.WaitGroup
-	running.Go(func() { p.Run(ctx) })
+	running.Go(func() { s.work(ctx) })
 	running.Go(func() { trainer.Run(ctx) })
 	running.Go(func() { s.watch(ctx) })
 	running.Go(func() { (&operate.Chores{Operator: s.Operator, Partitions: p.Partitions, Log: p.Log}).Run(ctx) })
