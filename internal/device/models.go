@@ -18,9 +18,16 @@ import (
 
 const maxModels = 3
 
-func modelID(model []byte) string {
-	sum := sha256.Sum256(model)
-	return hex.EncodeToString(sum[:8])
+// describe returns the entry of a model that arrives, without its version.
+func describe(r *control.Record, profile *score.Profile, logTime int64) Model {
+	sum := sha256.Sum256(r.Model)
+	model := Model{ID: hex.EncodeToString(sum[:8]), Since: logTime, Peers: r.Peers}
+	for _, report := range profile.Reports() {
+		if report.Used {
+			model.Schemes = append(model.Schemes, report.Scheme)
+		}
+	}
+	return model
 }
 
 // enrol puts a model in force, unless it is of no use or is in force already.
@@ -36,13 +43,11 @@ func (d *Device) enrol(r *control.Record, logTime int64) error {
 		d.Answered = max(d.Answered, d.Enrolment.Job)
 	}
 	d.write(d.Enrolment.Trained(d.subject(), r, profile)...)
-	model := Model{ID: modelID(r.Model), Since: logTime, Peers: r.Peers}
+	model := describe(r, profile, logTime)
 	var reasons []string
 	d.Refused = map[string]string{}
 	for _, report := range profile.Reports() {
-		if report.Used {
-			model.Schemes = append(model.Schemes, report.Scheme)
-		} else {
+		if !report.Used {
 			d.Refused[report.Scheme] = report.Reason
 			reasons = append(reasons, report.Scheme+": "+report.Reason)
 		}
@@ -86,14 +91,9 @@ func (d *Device) rollBack(r *control.Record, logTime int64) error {
 	if err != nil {
 		return err
 	}
-	model := Model{ID: modelID(r.Model), Peers: r.Peers}
+	model := describe(r, profile, logTime)
 	if model.Holds(d.Purge...) {
 		return errors.New("the earlier model holds an erased user's rows")
-	}
-	for _, report := range profile.Reports() {
-		if report.Used {
-			model.Schemes = append(model.Schemes, report.Scheme)
-		}
 	}
 	if i := slices.IndexFunc(d.Models, func(m Model) bool { return m.ID == model.ID }); i >= 0 {
 		from := d.Models[i].Version
@@ -101,7 +101,7 @@ func (d *Device) rollBack(r *control.Record, logTime int64) error {
 	}
 	// A model that is on its way was trained on what is being taken back.
 	d.write(d.Enrolment.Disown(d.subject())...)
-	d.Answered, model.Since = max(d.Answered, d.Enrolment.Job), logTime
+	d.Answered = max(d.Answered, d.Enrolment.Job)
 	return d.install(model, profile, r)
 }
 

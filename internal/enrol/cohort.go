@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/bubblemap/bubblemap/internal/adapt"
+	"github.com/bubblemap/bubblemap/internal/signal"
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/schemes"
@@ -41,6 +42,14 @@ func poolKeys(scheme, kind string) []string {
 
 func (m member) key(scheme string) string { return stored.Key(scheme, m.User, m.Device) }
 
+// userOf returns whose features a key holds, or "" if it is a pool's.
+func userOf(key string) string {
+	if parts := strings.Split(key, "."); len(parts) == 3 {
+		return stored.Unescape(parts[1])
+	}
+	return ""
+}
+
 // join offers a device's features to the pools that have room.
 func join(ctx context.Context, store state.Catalog, who Subject, own features) error {
 	self := member{who.User, who.Device}
@@ -57,7 +66,7 @@ func join(ctx context.Context, store state.Catalog, who Subject, own features) e
 					}
 					pool = append(pool, self)
 				}
-				if err := stored.Set(ctx, store, stored.Cohort, self.key(scheme), stored.Encode(spread(cycles, memberCycles))); err != nil {
+				if err := stored.Set(ctx, store, stored.Cohort, self.key(scheme), stored.Encode(signal.Thin(cycles, memberCycles))); err != nil {
 					return err
 				}
 				if joined, err = store.Swap(ctx, stored.Cohort, key, old, stored.Encode(pool)); err != nil {
@@ -70,12 +79,8 @@ func join(ctx context.Context, store state.Catalog, who Subject, own features) e
 }
 
 func readPool(ctx context.Context, store state.Reader, key string) (raw []byte, pool []member, err error) {
-	values, err := store.Get(ctx, state.Shared, stored.Cohort, key)
-	if err != nil || values[0] == nil {
-		return nil, nil, err
-	}
-	err = stored.Decode(values[0], &pool)
-	return values[0], pool, err
+	raw, err = stored.GetRaw(ctx, store, state.Shared, stored.Cohort, key, &pool)
+	return raw, pool, err
 }
 
 // others returns the people to compare a device with: those with the same kind
@@ -146,8 +151,7 @@ func (c cohort) tags() (tags []uint32) {
 // Member reports whether a pool has features of the user.
 func Member(ctx context.Context, store state.Reader, user string) (found bool, err error) {
 	err = store.Scan(ctx, state.Shared, stored.Cohort, func(key string, _ []byte) error {
-		parts := strings.Split(key, ".")
-		found = found || len(parts) == 3 && stored.Unescape(parts[1]) == user
+		found = found || userOf(key) == user
 		return nil
 	})
 	return found, err
@@ -156,11 +160,10 @@ func Member(ctx context.Context, store state.Reader, user string) (found bool, e
 // Leave takes a user out of every pool, and deletes the features in them.
 func Leave(ctx context.Context, store state.Catalog, user string) error {
 	return store.Scan(ctx, state.Shared, stored.Cohort, func(key string, _ []byte) error {
-		if parts := strings.Split(key, "."); len(parts) == 3 {
-			if stored.Unescape(parts[1]) != user {
-				return nil
-			}
+		if owner := userOf(key); owner == user {
 			return stored.Set(ctx, store, stored.Cohort, key, nil)
+		} else if owner != "" {
+			return nil
 		}
 		for {
 			old, pool, err := readPool(ctx, store, key)

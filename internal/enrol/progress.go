@@ -11,6 +11,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/internal/adapt"
 	"github.com/bubblemap/bubblemap/internal/control"
+	"github.com/bubblemap/bubblemap/internal/signal"
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/schemes"
@@ -131,7 +132,7 @@ func (p *Progress) Collect(policy Policy, who Subject, e score.Evidence) (writes
 			s.Next = 0
 		}
 		writes = append(writes, state.Write{
-			Table: stored.Samples, Key: slotKey(who, scheme, s.Next), Value: stored.Encode(Cycle{e.Time, spread(rows, maxRows)}),
+			Table: stored.Samples, Key: slotKey(who, scheme, s.Next), Value: stored.Encode(Cycle{e.Time, signal.Thin(rows, maxRows)}),
 		})
 		s.Next++
 		s.Have, s.Last = max(s.Have, s.Next), e.Time
@@ -235,16 +236,4 @@ func (p *Progress) Restart(policy Policy) {
 	for scheme, s := range p.Samples {
 		s.Next, s.Need = 0, policy.Goals[scheme].Cycles
 	}
-}
-
-// spread returns at most n of the items, evenly spaced.
-func spread[T any](items []T, n int) []T {
-	if len(items) <= n {
-		return items
-	}
-	kept := make([]T, n)
-	for i := range kept {
-		kept[i] = items[i*len(items)/n]
-	}
-	return kept
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/control"
 	"github.com/bubblemap/bubblemap/internal/corpus"
 	"github.com/bubblemap/bubblemap/internal/recording"
+	"github.com/bubblemap/bubblemap/internal/signal"
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/operators/window"
@@ -43,10 +44,10 @@ func ReadClass(ctx context.Context, files recording.Files, config window.Config,
 		for scheme, rows := range score.Observe(all, observed).Rows {
 			n, kept := counts[[3]string{d.User, d.ID, scheme}], c.features[m][scheme]
 			if n.stride = max(n.stride, 1); n.seen%n.stride == 0 {
-				kept = append(kept, Cycle{observed.Start, spread(rows, maxRows)})
+				kept = append(kept, Cycle{observed.Start, signal.Thin(rows, maxRows)})
 			}
 			if n.seen++; len(kept) == maxRecorded {
-				kept, n.stride = spread(kept, maxRecorded/2), 2*n.stride
+				kept, n.stride = signal.Thin(kept, maxRecorded/2), 2*n.stride
 			}
 			counts[[3]string{d.User, d.ID, scheme}], c.features[m][scheme] = n, kept
 		}
@@ -65,7 +66,7 @@ func (c *Class) Train(ctx context.Context, who Subject, store state.Reader) (con
 	own, strangers := c.features[member{who.User, who.Device}], cohort{}
 	for _, scheme := range slices.Sorted(maps.Keys(own)) {
 		for _, other := range c.others(who, scheme) {
-			strangers.add(other.User, scheme, spread(c.features[member{other.User, other.Device}][scheme], memberCycles))
+			strangers.add(other.User, scheme, signal.Thin(c.features[member{other.User, other.Device}][scheme], memberCycles))
 		}
 		if store != nil && strangers.size(scheme) < ampleCohort {
 			if err := strangers.draw(ctx, store, who, scheme); err != nil {
@@ -88,7 +89,7 @@ func (f features) packed(profile *score.Profile) []byte {
 		kept := features{}
 		for _, report := range profile.Reports() {
 			if report.Used {
-				kept[report.Scheme] = spread(f[report.Scheme], cycles)
+				kept[report.Scheme] = signal.Thin(f[report.Scheme], cycles)
 			}
 		}
 		if data := stored.Encode(kept); len(data) <= maxBytes {
@@ -109,7 +110,7 @@ func (c *Class) others(who Subject, scheme string) []Subject {
 	if who.Kind != "" && len(alike) >= leastCohort {
 		all = alike
 	}
-	return spread(all, poolSize)
+	return signal.Thin(all, poolSize)
 }
 
 // Join offers a device to the store's cohort, for those who enrol later.

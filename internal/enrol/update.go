@@ -2,6 +2,7 @@ package enrol
 
 import (
 	"github.com/bubblemap/bubblemap/internal/adapt"
+	"github.com/bubblemap/bubblemap/internal/signal"
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/schemes"
@@ -19,7 +20,7 @@ func (p *Progress) Confirm(who Subject, cycle int64, e score.Evidence, rank floa
 	if verdict.Keep {
 		kept := score.Evidence{Time: e.Time, Rows: map[string][]schemes.Row{}}
 		for scheme, rows := range e.Rows {
-			kept.Rows[scheme] = spread(rows, maxRows)
+			kept.Rows[scheme] = signal.Thin(rows, maxRows)
 		}
 		p.ConfirmedSlots = max(p.ConfirmedSlots, verdict.Slot+1)
 		writes = append(writes, state.Write{Table: stored.Samples, Key: slotKey(who, confirmedRing, verdict.Slot), Value: stored.Encode(kept)})

@@ -129,7 +129,7 @@ func (t *tenure) settle(ctx context.Context, quiet bool) {
 	clear(t.touched)
 
 	for _, record := range t.trained {
-		if err := enrol.Unstage(ctx, t.Store, record); err != nil {
+		if err := unhurried(ctx, func(ctx context.Context) error { return enrol.Unstage(ctx, t.Store, record) }); err != nil {
 			t.Log.Warn("a model is in force, and its staged copy remains", "error", err)
 		}
 	}
@@ -137,7 +137,7 @@ func (t *tenure) settle(ctx context.Context, quiet bool) {
 
 	// An acknowledgement never goes back: it is the evidence of a store that did.
 	if position := t.committed.Position; position > t.acked && (quiet || time.Since(t.ackedAt) >= positionEvery) {
-		ctx, cancel := context.WithTimeout(ctx, time.Second)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 		defer cancel()
 		if t.ackedAt = time.Now(); t.claim.Ack(ctx, position) == nil {
 			t.acked = position

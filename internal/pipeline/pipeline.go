@@ -89,7 +89,8 @@ func (t *tenure) step(ctx context.Context, records []stream.Record) error {
 	if err := t.publish(ctx); err != nil {
 		return err
 	}
-	return unhurried(ctx, func(ctx context.Context) error { t.settle(ctx, quiet); return nil })
+	t.settle(ctx, quiet)
+	return nil
 }
 
 // unhurried gives a wait its full time, even if ctx ends.
