@@ -12,7 +12,7 @@ import (
 // closeBefore closes the cycles that end at or before end, a cycle boundary.
 func (s *State) closeBefore(c Config, end int64, to Receiver) {
 	for s.Floor < end {
-		next := s.earliest()
+		next := s.earliest(c)
 		if next >= end {
 			s.Floor, s.TouchFloor = end, max(s.TouchFloor, end-maxStroke)
 			break
@@ -52,13 +52,16 @@ func (s *State) dropStrokes() {
 	s.Held = slices.DeleteFunc(s.Held, func(h Held) bool { return h.To < s.Floor })
 }
 
-// earliest returns the time of the first sample or event in an open cycle.
-func (s *State) earliest() int64 {
+// earliest returns a time in the first open cycle that has a sample or an event.
+func (s *State) earliest(c Config) int64 {
 	earliest := int64(math.MaxInt64)
 	for _, h := range s.Held {
 		b := h.batch
-		if b == nil {
+		if b == nil || h.To < s.Floor {
 			continue
+		}
+		if h.To < c.end(s.Floor) { // no open cycle is earlier
+			return h.To
 		}
 		for _, dt := range columns(b) {
 			if i := search(dt, s.Floor-b.T); i < len(dt) {

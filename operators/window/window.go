@@ -158,7 +158,8 @@ type Held struct {
 	// From and To are the first and the last instant of it that count.
 	From, To int64
 
-	batch *event.Batch // nil until Restore
+	batch   *event.Batch // nil until Restore
+	samples int          // the batch's Len, since a batch that waits has left the cache
 }
 
 // Past this many records, or this many samples in them, the oldest cycle closes
@@ -218,7 +219,7 @@ func (s *State) hold(r Record) (held, late bool) {
 	first, last := span(r.Batch)
 	s.Sensed = max(s.Sensed, last)
 	if last >= s.Floor {
-		s.Held = append(s.Held, Held{r.Offset, r.LogTime, max(first, s.Floor), last, r.Batch})
+		s.Held = append(s.Held, Held{r.Offset, r.LogTime, max(first, s.Floor), last, r.Batch, r.Batch.Len()})
 		s.Heard = r.LogTime
 	}
 	return last >= s.Floor, first < s.Floor
@@ -268,7 +269,7 @@ func (s *State) Restore(c Config, r Record) {
 			sortByTime(r.Batch)
 			c.refuseFuture(r)
 			takeCredentials(r.Batch)
-			s.Held[i].batch = r.Batch
+			s.Held[i].batch, s.Held[i].samples = r.Batch, r.Batch.Len()
 		}
 	}
 }
@@ -284,9 +285,7 @@ func (c Config) end(t int64) int64   { return c.start(t) + c.Length.Milliseconds
 func (s *State) overfull() bool {
 	samples := 0
 	for _, h := range s.Held {
-		if h.batch != nil {
-			samples += h.batch.Len()
-		}
+		samples += h.samples
 	}
 	return len(s.Held) > maxHeld || samples > maxSamples
 }
