@@ -7,6 +7,7 @@ import (
 	"context"
 	"os"
 	"runtime"
+	"slices"
 	"time"
 
 	"github.com/bubblemap/bubblemap/internal/config"
@@ -100,34 +101,30 @@ func Run(ctx context.Context, o Options) (_ Report, err error) {
 	return b.report, err
 }
 
-// prepare enrols a fleet, and publishes its backlog.
-func (r *rig) prepare(ctx context.Context, f feed, devices, cycles int) (backlog, error) {
-	if err := r.enrol(ctx, devices); err != nil {
-		return backlog{}, err
-	}
-	return r.fill(ctx, f, perCycle, devices, cycles)
-}
+// passes is how often a rate is measured, on the same records, if a target rests
+// on it. A shared machine's speed drifts, so the median counts.
+const passes = 3
+
+func median(rates []float64) float64 { return slices.Sorted(slices.Values(rates))[len(rates)/2] }
 
 func (b *bench) headline(ctx context.Context) error {
 	return b.withRig(ctx, "the bare consumer and the pipeline", false, func(r *rig) error {
-		log, err := r.prepare(ctx, b.workload.asProto, b.Devices, b.Cycles)
-		// The ceiling is over in a moment, so it gets the best of three.
-		for i := 0; i < 3 && err == nil; i++ {
-			var rate float64
-			rate, err = r.bare(ctx, log)
-			b.report.BareConsumer = max(b.report.BareConsumer, rate)
-		}
-		if err != nil {
-			return err
-		}
-		w := r.startWorker(ctx, b.rules)
-		defer w.stop()
+		log, err := r.fill(ctx, b.workload.asProto, perCycle, b.Devices, b.Cycles)
+		bare, ours := make([]float64, passes), make([]float64, passes)
 		var each time.Duration
-		if b.report.Pipeline, each, err = w.drain(ctx, log); err != nil {
-			return err
+		for i := 0; i < passes && err == nil; i++ {
+			if bare[i], err = r.bare(ctx, log); err != nil {
+				break
+			}
+			err = r.withFleet(ctx, b.Devices, func(w worker) (err error) {
+				if ours[i], each, err = w.drain(ctx, log); err == nil && i == passes-1 && !b.Quick {
+					b.report.ActiveBytes, b.report.IdleBytes, err = w.memory(ctx, r, b.Devices)
+				}
+				return err
+			})
 		}
-		if b.report.StepShare, err = b.stepShare(each); err == nil && !b.Quick {
-			b.report.ActiveBytes, b.report.IdleBytes, err = w.memory(ctx, r, b.Devices)
+		if b.report.BareConsumer, b.report.Pipeline = median(bare), median(ours); err == nil {
+			b.report.StepShare, err = b.stepShare(each)
 		}
 		return err
 	})
@@ -136,28 +133,30 @@ func (b *bench) headline(ctx context.Context) error {
 func (b *bench) others(ctx context.Context) error {
 	tenth := max(b.Devices/10, 1)
 	for _, c := range []struct {
-		stage           string
-		feed            feed
-		kafka           bool
-		devices, cycles int
-		rate            *float64
+		stage                   string
+		feed                    feed
+		kafka                   bool
+		devices, cycles, passes int
+		rate                    *float64
 	}{
-		{"a tenth of the devices", b.workload.asProto, false, tenth, b.Cycles, &b.report.Tenth},
-		{"and ten times their backlog", b.workload.asProto, false, tenth, 10 * b.Cycles, &b.report.TenthBacklog},
-		{"Kafka", b.workload.asProto, true, b.Devices, b.Cycles, &b.report.PipelineKafka},
-		{"JSON, and the conventional consumer", b.workload.asJSON, false, b.Devices, b.Cycles, &b.report.PipelineJSON},
+		{"a tenth of the devices", b.workload.asProto, false, tenth, b.Cycles, passes, &b.report.Tenth},
+		{"and ten times their backlog", b.workload.asProto, false, tenth, 10 * b.Cycles, passes, &b.report.TenthBacklog},
+		{"Kafka", b.workload.asProto, true, b.Devices, b.Cycles, 1, &b.report.PipelineKafka},
+		{"JSON, and the conventional consumer", b.workload.asJSON, false, b.Devices, b.Cycles, 1, &b.report.PipelineJSON},
 	} {
 		err := b.withRig(ctx, c.stage, c.kafka, func(r *rig) error {
-			log, err := r.prepare(ctx, c.feed, c.devices, c.cycles)
+			log, err := r.fill(ctx, c.feed, perCycle, c.devices, c.cycles)
 			if err == nil && c.rate == &b.report.PipelineJSON {
 				b.report.Conventional, err = r.conventional(ctx, log)
 			}
-			if err != nil {
-				return err
+			rates := make([]float64, c.passes)
+			for i := 0; i < c.passes && err == nil; i++ {
+				err = r.withFleet(ctx, c.devices, func(w worker) (err error) {
+					rates[i], _, err = w.drain(ctx, log)
+					return err
+				})
 			}
-			w := r.startWorker(ctx, b.rules)
-			defer w.stop()
-			*c.rate, _, err = w.drain(ctx, log)
+			*c.rate = median(rates)
 			return err
 		})
 		if err != nil {

@@ -43,39 +43,52 @@ func (g *gate) pass(ctx context.Context, ends []stream.Extent) (time.Duration, e
 	return time.Since(began), nil
 }
 
-func (g *gate) Open(ctx context.Context, t stream.Topic, partition int, from int64) (stream.Reader, error) {
-	reader, err := g.Source.Open(ctx, t, partition, from)
-	return &gated{Reader: reader, gate: g, partition: partition}, err
+func (g *gate) Open(_ context.Context, _ stream.Topic, partition int, from int64) (stream.Reader, error) {
+	return &gated{gate: g, partition: partition, given: from}, nil
 }
 
+// gated has no reader open while the gate is shut, since one would read ahead,
+// and so do some of the next stretch's work before it is timed.
 type gated struct {
-	stream.Reader
 	gate      *gate
 	partition int
 	given     int64
-	paused    int64
-	waiting   []stream.Record
+	reader    stream.Reader
+	busy      bool
 }
 
 func (r *gated) Read(ctx context.Context) (records []stream.Record, err error) {
-	if end := (*r.gate.ends.Load())[r.partition].End; r.given == end && r.paused != end {
-		r.paused = end
-		return nil, nil // a lull, so that the last commit is timed too
+	end := func() int64 { return (*r.gate.ends.Load())[r.partition].End }
+	if r.busy && r.given >= end() {
+		r.busy = false
+		return nil, r.Close() // a lull, so that the last commit is timed too
 	}
-	r.gate.done[r.partition].Store(r.given)
-	if len(r.waiting) == 0 {
-		if r.waiting, err = r.Reader.Read(ctx); err != nil {
-			return nil, err
-		}
-	}
-	for {
-		end := (*r.gate.ends.Load())[r.partition].End
-		if n := sort.Search(len(r.waiting), func(i int) bool { return r.waiting[i].Offset >= end }); n > 0 {
-			records, r.waiting, r.given = r.waiting[:n], r.waiting[n:], r.waiting[n-1].Offset+1
-			return records, nil
-		}
+	for r.gate.done[r.partition].Store(r.given); r.given >= end(); {
 		if !wait.For(ctx, 2*time.Millisecond) {
 			return nil, ctx.Err()
 		}
 	}
+	if r.reader == nil {
+		if r.reader, err = r.gate.Source.Open(context.WithoutCancel(ctx), stream.Telemetry, r.partition, r.given); err != nil {
+			return nil, err
+		}
+	}
+	if records, err = r.reader.Read(ctx); err != nil {
+		return nil, err
+	}
+	limit := end()
+	r.busy = true
+	n := sort.Search(len(records), func(i int) bool { return records[i].Offset >= limit })
+	if r.given = records[len(records)-1].Offset + 1; n < len(records) {
+		r.given = limit
+		return records[:n], r.Close()
+	}
+	return records, nil
+}
+
+func (r *gated) Close() (err error) {
+	if r.reader != nil {
+		err, r.reader = r.reader.Close(), nil
+	}
+	return err
 }

@@ -42,6 +42,19 @@ func (r *rig) startWorker(ctx context.Context, rules *device.Rules) worker {
 	return w
 }
 
+// withFleet runs a worker on a store of newly enrolled devices.
+func (r *rig) withFleet(ctx context.Context, devices int, measure func(worker) error) error {
+	if err := r.deleteKeys(); err != nil {
+		return err
+	}
+	if err := r.enrol(ctx, devices); err != nil {
+		return err
+	}
+	w := r.startWorker(ctx, r.rules)
+	defer w.stop()
+	return measure(w)
+}
+
 // metric returns the sum of a counter's or a gauge's samples.
 func (w worker) metric(name string) (sum float64) {
 	families, _ := w.registry.Gather()
