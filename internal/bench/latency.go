@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
+	js "github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/bubblemap/bubblemap/event"
@@ -63,9 +64,15 @@ func (r *rig) latency(ctx context.Context, devices, probes int, cyclesPerSecond 
 	}
 	defer phone.Close()
 
+	fleet, err := nats.Connect(r.url)
+	if err != nil {
+		return ours, bare, err
+	}
+	defer fleet.Close()
+
 	var times [2][]time.Duration
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return r.load(ctx, devices, cyclesPerSecond*perCycle) })
+	group.Go(func() error { return r.load(ctx, fleet, devices, cyclesPerSecond*perCycle) })
 	group.Go(func() error { return r.relay(ctx, relay) })
 	group.Go(func() error {
 		for i := 0; i < probes && wait.For(ctx, 5*time.Millisecond); i++ {
@@ -107,25 +114,19 @@ func roundTrip(ctx context.Context, phone *nats.Conn, prefix string, m stream.Me
 }
 
 // load publishes at a steady rate until ctx ends, and notes the rate that it kept.
-// Phones do not send all at once, so a burst is bounded even when it has fallen behind.
-func (r *rig) load(ctx context.Context, devices int, perSecond float64) error {
-	const burst = 64
-	began, sent := time.Now(), devices
-	for ctx.Err() == nil {
-		var queue []stream.Message
-		for ; float64(sent-devices) < time.Since(began).Seconds()*perSecond && len(queue) < burst; sent++ {
+// Phones neither send all at once nor wait for each other.
+func (r *rig) load(ctx context.Context, phones *nats.Conn, devices int, perSecond float64) error {
+	broker, err := js.New(phones, js.WithPublishAsyncMaxPending(256))
+	for began, sent := time.Now(), 0; err == nil && wait.For(ctx, time.Millisecond); {
+		for ; float64(sent) < time.Since(began).Seconds()*perSecond && err == nil && ctx.Err() == nil; sent++ {
 			// Devices are out of step, as real ones are, so that cycles do not all close at once.
 			i := sent % devices
-			queue = append(queue, r.workload.asProto(i, sent/devices+i%perCycle))
+			m := r.workload.asProto(i, 1+sent/devices+i%perCycle)
+			_, err = broker.PublishAsync("bubblemap.telemetry."+m.User+".phone", m.Value, js.WithStallWait(time.Minute))
 		}
-		if err := r.broker.Publish(ctx, queue); err != nil {
-			return err
-		}
-		if r.report.LatencyLoad = float64(sent-devices) / perCycle / time.Since(began).Seconds(); len(queue) < burst {
-			wait.For(ctx, time.Millisecond)
-		}
+		r.report.LatencyLoad = float64(sent) / perCycle / time.Since(began).Seconds()
 	}
-	return nil
+	return err
 }
 
 func (r *rig) relay(ctx context.Context, broker stream.Broker) error {
