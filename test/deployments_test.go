@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/bubblemap/bubblemap/internal/testenv"
 )
@@ -23,7 +24,7 @@ func TestOneRecordingGivesTheSameEventsEverywhere(t *testing.T) {
 	nats := func(t *testing.T) string { return testenv.StartNATS(t, nil).ClientURL() }
 	kafka := func(t *testing.T) string { _, url := testenv.StartKafka(t); return url }
 	redis := func(t *testing.T) string { return testenv.StartRedis(t).URL() }
-	cluster := func(t *testing.T) string { return testenv.StartRedisCluster(t) }
+	cluster := func(t *testing.T) string { return testenv.StartRedisCluster(t)[0].URL() }
 	type servers map[string]func(*testing.T) string
 	for name, c := range map[string]struct {
 		workers int
@@ -149,4 +150,17 @@ func TestAWorkerCutOffFromRedisHandsOverItsPartitions(t *testing.T) {
 	s.awaitEvents(s.run("replay", "in.jsonl"))
 	proxy.Up()
 	holds(far, 2)
+}
+
+func TestTheLossOfARedisClusterNodeStopsOnlyItsPartitions(t *testing.T) {
+	t.Parallel()
+	nodes := testenv.StartRedisCluster(t)
+	s := newShell(t, quick, "--stream", testenv.StartNATS(t, nil).ClientURL(), "--state", nodes[1].URL())
+	w := s.start()
+	testenv.Eventually(t, func() error { return shared([]*worker{w}, 4) })
+	nodes[0].Kill() // it has the slot of partition 3
+	testenv.Eventually(t, w.logged("a server is unavailable"))
+	time.Sleep(3 * time.Second) // two leases
+	s.run("publish", s.write("in.jsonl", theft("a", 0)+theft("b", 0)+theft("c", 0)+theft("d", 0)))
+	testenv.Eventually(t, func() error { return contains(fmt.Sprint(story(t, s.run("events"))), "3>4") })
 }

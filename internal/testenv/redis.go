@@ -54,13 +54,12 @@ func (r *Redis) Await() {
 // URL returns the server's address for --state.
 func (r *Redis) URL() string { return "redis://" + Address(r.Port) }
 
-// StartRedisCluster starts three masters, and returns the URL of one.
-func StartRedisCluster(t testing.TB) string {
+// StartRedisCluster starts three masters, of which two go on without the third.
+func StartRedisCluster(t testing.TB) (nodes []*Redis) {
 	t.Helper()
-	var nodes []*Redis
 	args := []string{"--cluster-yes", "--cluster", "create"}
 	for range 3 {
-		node := StartRedis(t, "--cluster-enabled", "yes", "--cluster-port", strconv.Itoa(FreePort(t)))
+		node := StartRedis(t, "--cluster-enabled", "yes", "--cluster-require-full-coverage", "no", "--cluster-port", strconv.Itoa(FreePort(t)))
 		nodes, args = append(nodes, node), append(args, Address(node.Port))
 	}
 	if out, err := exec.CommandContext(t.Context(), "redis-cli", args...).CombinedOutput(); err != nil {
@@ -74,7 +73,7 @@ func StartRedisCluster(t testing.TB) string {
 			return nil
 		})
 	}
-	return nodes[0].URL()
+	return nodes
 }
 
 // Sentinel is a master, a replica and a sentinel that watches them.

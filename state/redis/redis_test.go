@@ -24,7 +24,7 @@ func TestConformance(t *testing.T) {
 	for name, start := range map[string]func(*testing.T) string{
 		"single":   func(t *testing.T) string { return testenv.StartRedis(t).URL() + "/2" },
 		"sentinel": func(t *testing.T) string { return testenv.StartSentinel(t).URL() },
-		"cluster":  func(t *testing.T) string { return testenv.StartRedisCluster(t) },
+		"cluster":  func(t *testing.T) string { return testenv.StartRedisCluster(t)[0].URL() },
 		"TLS and an ACL": func(t *testing.T) string {
 			c, port := testenv.NewCertificate(t), testenv.FreePort(t)
 			server := testenv.StartRedis(t, "--tls-port", strconv.Itoa(port),

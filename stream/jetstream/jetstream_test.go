@@ -2,14 +2,19 @@ package jetstream_test
 
 import (
 	"context"
+	"errors"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
+	"github.com/nats-io/jwt/v2"
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 	js "github.com/nats-io/nats.go/jetstream"
+	"github.com/nats-io/nkeys"
 
 	"github.com/bubblemap/bubblemap/internal/testenv"
 	"github.com/bubblemap/bubblemap/stream"
@@ -32,6 +37,40 @@ func TestConformanceWithTLSAndAPassword(t *testing.T) {
 	_, err := jetstream.Connect(t.Context(), strings.Replace(url, "s3cret", "guess", 1), stream.Defaults())
 	if err == nil || strings.Contains(err.Error(), "guess") {
 		t.Errorf("a wrong password gave %v", err)
+	}
+}
+
+func TestACredentialsFileSignsIn(t *testing.T) {
+	identity := func(create func() (nkeys.KeyPair, error)) (nkeys.KeyPair, string) {
+		key, err := create()
+		testenv.Must(t, err)
+		id, _ := key.PublicKey()
+		return key, id
+	}
+	signed := func(claims jwt.Claims, by nkeys.KeyPair) string {
+		text, err := claims.Encode(by)
+		testenv.Must(t, err)
+		return text
+	}
+	operator, operatorID := identity(nkeys.CreateOperator)
+	account, accountID := identity(nkeys.CreateAccount)
+	_, systemID := identity(nkeys.CreateAccount)
+	user, userID := identity(nkeys.CreateUser)
+	claims, accounts := jwt.NewAccountClaims(accountID), &server.MemAccResolver{}
+	claims.Limits.DiskStorage, claims.Limits.MemoryStorage = -1, -1
+	testenv.Must(t, accounts.Store(accountID, signed(claims, operator)))
+	testenv.Must(t, accounts.Store(systemID, signed(jwt.NewAccountClaims(systemID), operator)))
+	url := testenv.StartNATS(t, &server.Options{TrustedKeys: []string{operatorID}, AccountResolver: accounts, SystemAccount: systemID}).ClientURL()
+
+	seed, _ := user.Seed()
+	creds, err := jwt.FormatUserConfig(signed(jwt.NewUserClaims(userID), account), seed)
+	path := filepath.Join(t.TempDir(), "worker.creds")
+	testenv.Must(t, errors.Join(err, os.WriteFile(path, creds, 0o600)))
+	b, err := jetstream.Connect(t.Context(), url+"?creds="+path, stream.Defaults())
+	testenv.Must(t, err)
+	defer b.Close()
+	if _, err := jetstream.Connect(t.Context(), url, stream.Defaults()); err == nil {
+		t.Error("the server needs no credentials")
 	}
 }
 
