@@ -23,7 +23,7 @@ func newBenchCommand() *cobra.Command {
 consumer that does nothing. The brokers run in this process. Redis is started too,
 unless --state names one, in which the benchmark uses and deletes keys of its own.
 
-At the default size it takes seven minutes, 10 GB of memory and 6 GB of disk.`,
+At the default size it takes ten minutes, 10 GB of memory and 6 GB of disk.`,
 		Args: cobra.NoArgs,
 		RunE: withClient(func(cmd *cobra.Command, _ []string, c *service.Client) error {
 			if o.Devices < 1 || o.Cycles < 1 {

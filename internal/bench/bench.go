@@ -51,7 +51,7 @@ type Report struct {
 	// StepShare is BubbleMap's part of the processor time.
 	StepShare   float64 `json:"bmap_share"`
 	ActiveBytes float64 `json:"active_device_bytes,omitempty"`
-	IdleBytes   float64 `json:"idle_device_bytes"`
+	IdleBytes   float64 `json:"idle_device_bytes,omitempty"`
 
 	// LatencyLoad is the rate that was published meanwhile. The aim is half of Pipeline.
 	LatencyLoad float64 `json:"latency_load,omitempty"`
