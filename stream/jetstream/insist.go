@@ -33,9 +33,7 @@ func insist[T any](ctx context.Context, request func(context.Context) (T, error)
 
 // passing reports whether a cluster gives this error only until it has settled.
 func passing(err error) bool {
-	if api, ok := errors.AsType[*js.APIError](err); ok {
-		const clusterUnavailable = 10008
-		return api.ErrorCode == clusterUnavailable
-	}
-	return errors.Is(err, errUnsettled) || errors.Is(err, js.ErrNoStreamResponse)
+	const clusterUnavailable = 10008
+	api, ok := errors.AsType[*js.APIError](err)
+	return ok && api.ErrorCode == clusterUnavailable || errors.Is(err, errUnsettled)
 }

@@ -58,7 +58,6 @@ func Connect(ctx context.Context, url string, options stream.Options) (*Broker, 
 		nats.Name("bubblemap"), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond),
 		nats.IgnoreAuthErrorAbort(), nats.PingInterval(requestTimeout), nats.FlusherTimeout(2 * requestTimeout),
 		nats.ReconnectBufSize(-1), // fail at once while disconnected, so that the caller knows
-		nats.SyncQueueLen(pullRecords + 1),
 		nats.DisconnectErrHandler(func(*nats.Conn, error) { b.relink() }),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { options.Log.Warn("NATS", "error", err) }),
 	}
@@ -146,15 +145,13 @@ func (b *Broker) Secret(ctx context.Context) ([]byte, error) {
 		return nil, err
 	}
 	m, err := insist(ctx, func(ctx context.Context) (*js.RawStreamMsg, error) {
+		var refusal error // as when another was first
 		if s.CachedInfo().State.Msgs == 0 {
-			_, err := b.js.Publish(ctx, subject, []byte(rand.Text()+rand.Text()))
-			if _, refused := errors.AsType[*js.APIError](err); err != nil && !refused { // refused if another was first
-				return nil, err
-			}
+			_, refusal = b.js.Publish(ctx, subject, []byte(rand.Text()+rand.Text()))
 		}
 		m, err := s.GetLastMsgForSubject(ctx, subject)
-		if errors.Is(err, js.ErrMsgNotFound) { // the other's is not stored yet
-			err = errUnsettled
+		if errors.Is(err, js.ErrMsgNotFound) { // the other's may not be stored yet
+			err = errors.Join(refusal, errUnsettled)
 		}
 		return m, err
 	})

@@ -130,6 +130,29 @@ func TestPlainClientsSeeTheDocumentedSubjects(t *testing.T) {
 	}
 }
 
+func TestARecordThatLooksLikeAStatusIsARecord(t *testing.T) {
+	b, conn := connect(t, testenv.StartNATS(t, nil).ClientURL(), stream.Defaults())
+	statuses := []string{"100", "404", "408", "409", "503"}
+	for _, status := range statuses {
+		header := nats.Header{"Status": {status}, "Description": {"Request Timeout"}}
+		_, err := conn.RequestMsg(&nats.Msg{Subject: "bubblemap.telemetry.a.phone", Header: header}, testenv.Patience)
+		testenv.Must(t, err)
+	}
+	testenv.Must(t, b.Publish(t.Context(), []stream.Message{{Topic: stream.Telemetry, User: "a", Device: "phone", Value: []byte("{}")}}))
+	reader, err := b.Open(t.Context(), stream.Telemetry, b.Partition("a"), 0)
+	testenv.Must(t, err)
+	defer reader.Close()
+	var all []stream.Record
+	for len(all) == 0 || len(all[len(all)-1].Value) == 0 {
+		records, err := reader.Read(t.Context())
+		testenv.Must(t, err)
+		all = append(all, records...)
+	}
+	if len(all) != len(statuses)+1 {
+		t.Errorf("read %+v", all)
+	}
+}
+
 func TestExistingStreamsAreKeptAndChecked(t *testing.T) {
 	url, options := testenv.StartNATS(t, nil).ClientURL(), stream.Defaults()
 	options.Partitions, options.Retention = 3, time.Hour

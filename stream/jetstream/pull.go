@@ -18,8 +18,8 @@ const pullRecords = 2048
 // puller takes a consumer's records, with one request open at a time.
 //
 // The client's own iterator stalls until its heartbeat runs out if a request finds
-// no responder, or ends exactly on its byte limit. Its FetchBytes makes room for a
-// million messages on every call.
+// no responder or ends exactly on its byte limit, and loses a record that looks like
+// a status. Its FetchBytes makes room for a million messages on every call.
 type puller struct {
 	conn             *nats.Conn
 	stream, consumer string
@@ -30,15 +30,15 @@ type puller struct {
 
 // run pulls until ctx ends or the consumer fails.
 func (p *puller) run(ctx context.Context) error {
-	inbox, err := p.conn.SubscribeSync(p.conn.NewInbox())
+	// A channel, since NextMsg would take a record with a Status header for a status.
+	inbox := make(chan *nats.Msg, pullRecords+1)
+	sub, err := p.conn.ChanSubscribe(p.conn.NewInbox(), inbox)
 	if err != nil {
 		return err
 	}
-	stop := func() { _ = inbox.Unsubscribe() }
-	defer stop()
-	defer context.AfterFunc(ctx, stop)()
+	defer func() { _ = sub.Unsubscribe() }()
 	for began := time.Now(); ; {
-		err := p.pull(inbox)
+		err := p.pull(ctx, sub.Subject, inbox)
 		switch {
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
@@ -53,18 +53,18 @@ func (p *puller) run(ctx context.Context) error {
 
 // pull makes one request. The server ends it with a status, unless its last
 // record uses up the bytes.
-func (p *puller) pull(inbox *nats.Subscription) error {
+func (p *puller) pull(ctx context.Context, replyTo string, inbox <-chan *nats.Msg) error {
 	request := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d}`, pullRecords, p.maxBytes, requestTimeout/5)
-	if err := p.conn.PublishRequest("$JS.API.CONSUMER.MSG.NEXT."+p.stream+"."+p.consumer, inbox.Subject, request); err != nil {
+	if err := p.conn.PublishRequest("$JS.API.CONSUMER.MSG.NEXT."+p.stream+"."+p.consumer, replyTo, request); err != nil {
 		return err
 	}
 	for room := p.maxBytes; room > 0; {
-		m, err := inbox.NextMsg(2 * requestTimeout)
+		m, err := next(ctx, inbox)
 		if err != nil {
 			return err
 		}
 		if m.Reply == "" { // only records have one, whatever headers their publisher set
-			return p.ended(m.Header.Get("Description"), room)
+			return p.ended(m.Header, room)
 		}
 		room -= m.Size()
 		if err := p.deliver(m); err != nil {
@@ -74,9 +74,27 @@ func (p *puller) pull(inbox *nats.Subscription) error {
 	return nil
 }
 
+func next(ctx context.Context, inbox <-chan *nats.Msg) (*nats.Msg, error) {
+	if len(inbox) > 0 && ctx.Err() == nil { // spares the timer
+		return <-inbox, nil
+	}
+	select {
+	case m := <-inbox:
+		return m, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case <-time.After(requestTimeout):
+		return nil, nats.ErrTimeout
+	}
+}
+
 // ended returns nil if a request ran its course.
-func (p *puller) ended(status string, room int) error {
-	switch status {
+func (p *puller) ended(status nats.Header, room int) error {
+	if status.Get("Status") == "503" {
+		return nats.ErrNoResponders
+	}
+	description := status.Get("Description")
+	switch description {
 	case "Request Timeout", "Batch Completed":
 		return nil
 	case "Message Size Exceeds MaxBytes":
@@ -85,7 +103,7 @@ func (p *puller) ended(status string, room int) error {
 		}
 		return fmt.Errorf("a record is over %d bytes, which the server's max_payload does not allow: raise it again", p.maxBytes)
 	}
-	return fmt.Errorf("the server answered %q", status)
+	return fmt.Errorf("the server answered %q", description)
 }
 
 func (p *puller) deliver(m *nats.Msg) error {
