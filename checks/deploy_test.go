@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
@@ -72,10 +73,15 @@ func newMachine(t *testing.T) *machine {
 
 // port stands a free address in for the one given, and returns its port.
 func (m *machine) port(address string) string {
-	l := must(net.Listen("tcp", "127.0.0.1:0"))
-	defer l.Close()
-	m.replacements = append([]string{address, l.Addr().String()}, m.replacements...)
-	return fmt.Sprint(l.Addr().(*net.TCPAddr).Port)
+	for {
+		// Below the ports that the system gives to connections, so that it stays free.
+		port := fmt.Sprint(12000 + rand.IntN(20000))
+		free := "127.0.0.1:" + port
+		if l, err := net.Listen("tcp", free); err == nil && l.Close() == nil && !slices.Contains(m.replacements, free) {
+			m.replacements = append([]string{address, free}, m.replacements...)
+			return port
+		}
+	}
 }
 
 func (m *machine) local(text string) string {

@@ -22,7 +22,9 @@ import (
 	"github.com/nats-io/nats.go"
 	webhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
+	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/internal/testenv"
+	"github.com/bubblemap/bubblemap/internal/topic"
 )
 
 // receiver keeps what it is sent, unless answer gives it a status to refuse with.
@@ -83,6 +85,26 @@ func (r *receiver) await(t *testing.T, want string) {
 
 func hook(r *receiver, more string) string {
 	return fmt.Sprintf("bmap: {policy: paper}%sdeliver:\n  webhooks: [{url: %q, secret_env: HOOK_SECRET}]\n%s", quick, r.URL, more)
+}
+
+// rewind leaves every destination's position as a crash may: behind what was sent.
+func rewind(t *testing.T, redis *testenv.Redis) {
+	const table = "bubblemap:shared:positions"
+	for _, route := range redis.Client.HKeys(t.Context(), table).Val() {
+		testenv.Must(t, redis.Client.HSet(t.Context(), table, route, stored.Encode([]topic.Mark{})).Err())
+	}
+}
+
+// serves waits until a worker runs this many routes whose names have a prefix.
+func (w *worker) serves(t *testing.T, prefix string, want int) {
+	t.Helper()
+	testenv.Eventually(t, func() error {
+		metrics := send(t, "GET", w.http+"/metrics", adminToken, "").is(t, 200).body
+		if got := strings.Count(metrics, `bubblemap_delivery_backlog{destination="`+prefix); got != want {
+			return fmt.Errorf("%d routes are served, want %d", got, want)
+		}
+		return nil
+	})
 }
 
 // verifier checks security event tokens with a library that the service does not use.
@@ -251,9 +273,10 @@ api: {tokens: [{name: idp, role: receiver, secret_env: RECEIVER_TOKEN}, {name: o
 	testenv.Must(t, contains(send(t, "PATCH", w.http+"/ssf/stream", receiverToken, named+`"description":"ours"}`).is(t, 200).body, pushed.URL))
 
 	// Disabled drops, paused holds, and shadow mode sends nothing.
-	for _, status := range []string{"disabled", "paused", "enabled"} {
+	w.serves(t, "caep", 1)
+	for i, status := range []string{"disabled", "paused", "enabled"} {
 		send(t, "POST", w.http+"/ssf/status", receiverToken, named+`"status":"`+status+`"}`).is(t, 200)
-		time.Sleep(time.Second) // for the dispatcher to notice
+		w.serves(t, "caep", i/2)
 		s.run("publish", s.write("in.jsonl", theft(status+"@pilot", 0)+theft(status+"@example.com", 0)))
 		testenv.Eventually(t, func() error { return contains(strings.Join(story(t, s.run("events")), " "), status+"@example.com 3>4") })
 	}
@@ -277,8 +300,9 @@ func TestARefusedEventDelaysOnlyItsDeviceAndEndsAsADeadLetter(t *testing.T) {
 		}
 		return 0
 	})
-	s := newShell(t, hook(mdm, "  give_up_after: 3s\n"))
-	s.start()
+	redis := testenv.StartRedis(t)
+	s := newShell(t, onePartition(hook(mdm, "  give_up_after: 3s\n")), "--state", redis.URL())
+	w := s.start()
 	s.run("publish", s.write("in.jsonl", theft("a", 0)+theft(awkward, 0)))
 	first, rest, _ := strings.Cut(s.run("replay", "in.jsonl"), "\n")
 	mdm.await(t, rest)
@@ -289,6 +313,17 @@ func TestARefusedEventDelaysOnlyItsDeviceAndEndsAsADeadLetter(t *testing.T) {
 	if attempts, _ := elsewhere.seen(); len(attempts) > 0 {
 		t.Error("a redirect was followed")
 	}
+
+	// It stays given up, or it would undo its device's later events.
+	testenv.Must(t, w.Terminate())
+	rewind(t, redis)
+	mdm.refuse(nil)
+	s.start()
+	s.run("publish", s.write("more.jsonl", script("a", 20, "ok")))
+	testenv.Eventually(t, func() error { return contains(fmt.Sprint(story(t, mdm.events())), "a 4>1") })
+	if strings.Contains(mdm.events(), first) {
+		t.Error("the dead letter was delivered after a restart")
+	}
 }
 
 func TestRetryAfterIsHonoured(t *testing.T) {
@@ -298,7 +333,7 @@ func TestRetryAfterIsHonoured(t *testing.T) {
 		w.Header().Set("Retry-After", "2")
 		return map[bool]int{true: 429}[len(mdm.attempts) == 1]
 	})
-	s := newShell(t, hook(mdm, ""))
+	s := newShell(t, strings.Replace(onePartition(hook(mdm, "")), "1500ms", "30s", 1)) // a new lease would forget the answer
 	s.start()
 	s.run("publish", s.write("in.jsonl", theft("a", 0)))
 	mdm.await(t, s.run("replay", "in.jsonl"))
@@ -309,8 +344,14 @@ func TestRetryAfterIsHonoured(t *testing.T) {
 
 func TestTheBreakerHoldsBackAStormOfLocks(t *testing.T) {
 	t.Parallel()
-	mdm := newReceiver(t)
-	s := newShell(t, hook(mdm, "  breaker: {share: 0.3, least: 3}\n"))
+	t.Run("stored", func(t *testing.T) { holdBackAStorm(t, false) })
+	t.Run("read again", func(t *testing.T) { holdBackAStorm(t, true) })
+}
+
+func holdBackAStorm(t *testing.T, rewound bool) {
+	t.Parallel()
+	mdm, redis := newReceiver(t), testenv.StartRedis(t)
+	s := newShell(t, hook(mdm, "  breaker: {share: 0.3, least: 3}\n"), "--stream", testenv.StartNATS(t, nil).ClientURL(), "--state", redis.URL())
 	w := s.start()
 	locks := func(lines string) int { return strings.Count(lines, `"to":{"level":4`) }
 	for i, user := range []string{"a", "b", "c", "d", "e"} {
@@ -325,10 +366,20 @@ func TestTheBreakerHoldsBackAStormOfLocks(t *testing.T) {
 		t.Fatalf("%d locks got through", got)
 	}
 
-	w.Restart() // what is held back is stored
-	testenv.Eventually(t, w.ready)
+	w.Kill()
+	if rewound {
+		rewind(t, redis)
+	}
 	s.run("breaker", "release")
-	testenv.Eventually(t, func() error { return contains(fmt.Sprint(locks(mdm.events())), "4") })
+	s.start()
+	s.run("publish", s.write("in.jsonl", script("e", 30, 0.95)))
+	testenv.Eventually(t, func() error {
+		got := fmt.Sprint(story(t, mdm.events()))
+		if strings.Count(got, "e 1>2") < 2 || !strings.Contains(got, "c 3>4") || locks(mdm.events()) < 4 {
+			return fmt.Errorf("so far: %s", got)
+		}
+		return nil
+	})
 	if got := fmt.Sprint(story(t, mdm.events())); strings.Contains(got, "e 3>4") {
 		t.Errorf("a lock that the owner had lifted was delivered: %s", got)
 	}
@@ -340,7 +391,7 @@ func TestARefusedDeviceCannotCrowdOutTheOthers(t *testing.T) {
 	mdm.refuse(func(_ http.ResponseWriter, body string) int {
 		return map[bool]int{true: 404}[strings.Contains(body, `"user":"a"`)]
 	})
-	s := newShell(t, strings.Replace(hook(mdm, ""), "partitions: 4", "partitions: 1", 1), "--stream", url)
+	s := newShell(t, onePartition(hook(mdm, "")), "--stream", url)
 	s.start()
 	conn, err := nats.Connect(url)
 	testenv.Must(t, err)
@@ -357,7 +408,7 @@ func TestARefusedDeviceCannotCrowdOutTheOthers(t *testing.T) {
 func TestDiscardedLocksNeverReachADestinationThatWasBehind(t *testing.T) {
 	t.Parallel()
 	pushed, redis := newReceiver(t), testenv.StartRedis(t)
-	s := newShell(t, quick+fmt.Sprintf(`api: {tokens: [{name: idp, role: receiver, secret_env: RECEIVER_TOKEN}]}
+	s := newShell(t, quick+fmt.Sprintf(`api: {tokens: [{name: idp, role: receiver, secret_env: RECEIVER_TOKEN}, {name: ops, role: admin, secret_env: ADMIN_TOKEN}]}
 deliver: {breaker: {share: 0.3, least: 2}, caep: {issuer: "https://bubblemap.example", allow: [%q]}}
 `, pushed.URL), "--state", redis.URL())
 	w := s.start()
@@ -368,8 +419,9 @@ deliver: {breaker: {share: 0.3, least: 2}, caep: {issuer: "https://bubblemap.exa
 	set := func(status string) {
 		send(t, "POST", w.http+"/ssf/status", receiverToken, `{"stream_id":"`+stream.ID+`","status":"`+status+`"}`).is(t, 200)
 	}
+	w.serves(t, "caep", 1)
 	set("paused")
-	time.Sleep(time.Second) // for the dispatcher to notice
+	w.serves(t, "caep", 0)
 	s.run("publish", s.write("in.jsonl", theft("a@x.example", 0)+theft("b@x.example", 0)))
 	testenv.Eventually(t, func() error { return contains(s.run("events", "--topic", "device"), `"reason":"opened"`) })
 	s.run("breaker", "discard")

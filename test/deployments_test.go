@@ -133,8 +133,8 @@ func TestAWorkerCutOffFromRedisHandsOverItsPartitions(t *testing.T) {
 	t.Parallel()
 	redis := testenv.StartRedis(t)
 	proxy := testenv.StartProxy(t, testenv.Address(redis.Port))
-	s := newShell(t, quick, "--stream", testenv.StartNATS(t, nil).ClientURL(), "--state", redis.URL())
-	near, far := s.start(), s.start("--state", "redis://"+proxy.Address)
+	s := newShell(t, quick+"deliver: {breaker: {share: 0.9}}\n", "--stream", testenv.StartNATS(t, nil).ClientURL(), "--state", redis.URL())
+	far := s.start("--state", "redis://"+proxy.Address)
 	holds := func(w *worker, want float64) {
 		testenv.Eventually(t, func() error {
 			if got := w.metric("bubblemap_partitions"); got != want {
@@ -143,9 +143,12 @@ func TestAWorkerCutOffFromRedisHandsOverItsPartitions(t *testing.T) {
 			return nil
 		})
 	}
-	holds(far, 2)
+	holds(far, 4)
+	far.serves(t, "breaker", 1)
 	proxy.Down()
+	near := s.start()
 	holds(near, 4)
+	far.serves(t, "breaker", 0)
 	s.run("publish", s.write("in.jsonl", theft("a", 0)+theft("b", 0)+theft("c", 0)+theft("d", 0)))
 	s.awaitEvents(s.run("replay", "in.jsonl"))
 	proxy.Up()

@@ -25,18 +25,22 @@ func newLockedFleet(t *testing.T) lockedFleet {
 	conn, err := nats.Connect(url)
 	testenv.Must(t, err)
 	t.Cleanup(conn.Close)
-	f := lockedFleet{shell: newShell(t, strings.Replace(quick, "partitions: 4", "partitions: 1", 1), "--stream", url, "--state", redis.URL()), redis: redis}
+	f := lockedFleet{shell: newShell(t, onePartition(quick), "--stream", url, "--state", redis.URL()), redis: redis}
 	f.nats, _ = jetstream.New(conn)
 	f.worker = f.start()
 	f.run("publish", f.write("theft.jsonl", theft("a", 0)))
 	f.awaitEvents(f.run("replay", "theft.jsonl"))
 	testenv.Eventually(t, func() error { // all 12 records, and the tick that closed the last cycle
 		var acked int
-		if claims, err := f.nats.Stream(t.Context(), "BUBBLEMAP_PARTITIONS"); err == nil {
-			token, _ := claims.GetLastMsgForSubject(t.Context(), "bubblemap.partitions.0")
-			_, _ = fmt.Sscan(string(token.Data), &acked)
+		claims, err := f.nats.Stream(t.Context(), "BUBBLEMAP_PARTITIONS")
+		if err != nil {
+			return err
 		}
-		if acked < 14 {
+		token, err := claims.GetLastMsgForSubject(t.Context(), "bubblemap.partitions.0")
+		if err != nil {
+			return err
+		}
+		if _, _ = fmt.Sscan(string(token.Data), &acked); acked < 14 {
 			return fmt.Errorf("the position is acknowledged up to %d", acked)
 		}
 		return nil

@@ -22,6 +22,10 @@ schemes:
   external: [{name: vendor, alpha: 0.3, beta: 0.7}]
 `
 
+func onePartition(config string) string {
+	return strings.Replace(config, "partitions: 4", "partitions: 1", 1)
+}
+
 // script returns one line a cycle for a user. An input is a score, or "ok",
 // "wrong" or "pin".
 func script(user string, from int, inputs ...any) string {

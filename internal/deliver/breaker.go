@@ -40,7 +40,7 @@ type BreakerState struct {
 	Changed time.Time `json:"changed,omitzero"`
 	// Discard means that the locks that were held back are to be dropped.
 	Discard bool `json:"-" cbor:"Discard"`
-	// Since is the log's time from which the storm that opened it was counted.
+	// Since is the log's time from which the latest storm was counted.
 	Since int64 `json:"-" cbor:"Since"`
 	// Discarded is the latest storms that were dropped, as spans of the log's time,
 	// for the destinations that have yet to read them.
@@ -62,7 +62,7 @@ func CloseBreaker(ctx context.Context, store state.Catalog, out stream.Sink, dis
 		return err
 	}
 	const remembered = 16
-	b := BreakerState{Changed: time.Now().UTC(), Discard: discard, Discarded: was.Discarded}
+	b := BreakerState{Changed: time.Now().UTC(), Discard: discard, Since: was.Since, Discarded: was.Discarded}
 	if discard && was.Open {
 		b.Discarded = append(b.Discarded[max(len(b.Discarded)-remembered+1, 0):], [2]int64{was.Since, b.Changed.UnixMilli()})
 	}
@@ -115,7 +115,9 @@ func (g *gate) admit(ctx context.Context, p Parcel, logTime int64) (bool, error)
 	if err != nil || slices.ContainsFunc(b.Discarded, func(storm [2]int64) bool { return storm[0] <= logTime && logTime <= storm[1] }) {
 		return false, err
 	}
-	open := b.Open
+	// A lock from a storm that is over may be one that was dropped before a restart.
+	// It waits until the courier has caught up, in case it is overtaken again.
+	open := b.Open || b.Since <= logTime && logTime <= b.Changed.UnixMilli()
 	if !open {
 		open, err = g.count(ctx, b, raw, p.Event.Source, logTime)
 	}

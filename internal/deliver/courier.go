@@ -41,6 +41,8 @@ type courier struct {
 	intake sync.Mutex
 	seen   [2]map[string]bool // event ids, the latest first
 	gate   *gate
+	// extents is the topic as it was at the start.
+	extents []stream.Extent
 
 	mu      sync.Mutex
 	queues  map[string][]errand // by source
@@ -113,8 +115,18 @@ func (c *courier) start(ctx context.Context) error {
 			c.log.Error("events expired from the privilege topic before they were delivered", "events", extent.First-next)
 		}
 	}
+	if c.extents = extents; !c.caughtUp() {
+		c.recallAbandoned(ctx)
+	}
 	c.gate, err = newGate(ctx, c.Dispatcher, c.route.Name)
 	return err
+}
+
+// caughtUp reports whether all that an earlier courier may have read has been read.
+func (c *courier) caughtUp() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.EqualFunc(c.read, c.extents, func(m topic.Mark, e stream.Extent) bool { return max(m.Next, e.First) >= e.End })
 }
 
 // take queues a record, unless it is a repeat or the breaker holds it back.
@@ -124,6 +136,8 @@ func (c *courier) take(ctx context.Context, partition int, r stream.Record) erro
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+	c.intake.Lock()
+	defer c.intake.Unlock()
 	c.mu.Lock()
 	place := c.pending[partition].PushBack(topic.Mark{Next: r.Offset, Clock: c.read[partition].Clock})
 	c.read[partition] = c.read[partition].After(r)
@@ -135,8 +149,6 @@ func (c *courier) take(ctx context.Context, partition int, r stream.Record) erro
 		<-c.backlog
 	}
 
-	c.intake.Lock()
-	defer c.intake.Unlock()
 	p := Parcel{Raw: r.Value}
 	pass := json.Unmarshal(r.Value, &p.Event) == nil && p.Event.Type == event.PrivilegeChanged && c.first(p.Event.ID)
 	if pass {
@@ -169,6 +181,9 @@ func (c *courier) first(id string) bool {
 func (c *courier) release(ctx context.Context) error {
 	c.intake.Lock()
 	defer c.intake.Unlock()
+	if !c.caughtUp() {
+		return nil
+	}
 	errands, err := c.gate.release(ctx)
 	for _, e := range errands {
 		c.queue(ctx, e)

@@ -95,17 +95,16 @@ func (d *Dispatcher) Run(ctx context.Context) {
 		if err != nil && !failing && ctx.Err() == nil {
 			d.Log.Warn("cannot read every destination", "error", err)
 		}
-		if failing = err != nil; stored.IgnoreDamage(err) != nil {
-			continue
-		}
+		failing = err != nil
+		known := stored.IgnoreDamage(err) == nil
 		for name, s := range shifts {
-			if !slices.ContainsFunc(routes, func(r Route) bool { return r.Name == name && r.Version == s.version }) {
+			if !d.holds(name) || known && !slices.ContainsFunc(routes, func(r Route) bool { return r.Name == name && r.Version == s.version }) {
 				s.end()
 				delete(shifts, name)
 			}
 		}
 		for _, route := range routes {
-			if _, running := shifts[route.Name]; !running {
+			if _, running := shifts[route.Name]; known && !running {
 				ctx, stop := context.WithCancel(ctx)
 				var done sync.WaitGroup
 				done.Go(func() { d.serve(ctx, route) })
@@ -122,12 +121,14 @@ func (d *Dispatcher) mine(ctx context.Context) ([]Route, error) {
 		b, err = ReadBreaker(ctx, d.Store)
 		d.Metrics.breaker.Set(map[bool]float64{true: 1}[b.Open])
 	}
-	held := d.Held()
-	return slices.DeleteFunc(routes, func(r Route) bool {
-		h := fnv.New32a()
-		h.Write([]byte(r.Name))
-		return !slices.Contains(held, int(h.Sum32()%uint32(d.Partitions)))
-	}), err
+	return slices.DeleteFunc(routes, func(r Route) bool { return !d.holds(r.Name) }), err
+}
+
+// holds needs no store, so a worker that is cut off from it still lets go.
+func (d *Dispatcher) holds(route string) bool {
+	h := fnv.New32a()
+	h.Write([]byte(route))
+	return slices.Contains(d.Held(), int(h.Sum32()%uint32(d.Partitions)))
 }
 
 func (d *Dispatcher) serve(ctx context.Context, route Route) {

@@ -2,12 +2,14 @@ package deliver
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"math/rand/v2"
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/device"
+	"github.com/bubblemap/bubblemap/internal/topic"
 	"github.com/bubblemap/bubblemap/internal/wait"
 	"github.com/bubblemap/bubblemap/stream"
 )
@@ -97,4 +99,28 @@ func (c *courier) abandon(ctx context.Context, p Parcel, attempts int, cause err
 	c.log.Error("gave up on an event, which is now in the undelivered topic", "id", p.Event.ID, "error", cause)
 	c.Metrics.attempts.WithLabelValues(c.route.Name, "abandoned").Inc()
 	return nil
+}
+
+// recallAbandoned takes the route's dead letters for events that have been seen. One
+// that was read again and delivered would arrive after its device's later events.
+func (c *courier) recallAbandoned(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+	defer cancel()
+	since := time.Now().UnixMilli()
+	for p, mark := range c.read {
+		if mark.Next < c.extents[p].End {
+			since = min(since, mark.Clock)
+		}
+	}
+	_, err := topic.Read(ctx, c.Broker, stream.Undelivered, topic.Range{Since: time.UnixMilli(since)}, func(_ int, r stream.Record, _ int64) error {
+		var letter event.CloudEvent[event.Failure]
+		var lost struct{ ID string }
+		if json.Unmarshal(r.Value, &letter) == nil && letter.Data.Destination == c.route.Name && json.Unmarshal(letter.Data.Event, &lost) == nil {
+			c.first(lost.ID)
+		}
+		return nil
+	})
+	if err != nil { // no reason to hold up a lock
+		c.log.Warn("cannot read the undelivered topic, so an event in it may be sent out of order", "error", err)
+	}
 }
