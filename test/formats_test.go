@@ -25,6 +25,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/stored"
 	"github.com/bubblemap/bubblemap/internal/testenv"
 	"github.com/bubblemap/bubblemap/internal/token"
+	"github.com/bubblemap/bubblemap/internal/topic"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/state/bolt"
 )
@@ -35,7 +36,8 @@ var newFormat = flag.String("new-format", "", "add this folder to testdata, with
 // stolen and locked, and sim-02 has been enrolled.
 type fixture string
 
-var fixtureConfig = strings.Replace(quick, "partitions: 4", "partitions: 1", 1)
+// The breaker is a destination, and so stores a position.
+var fixtureConfig = onePartition(quick) + "deliver: {breaker: {share: 0.9}}\n"
 
 func (f fixture) path(name string) string {
 	path, _ := filepath.Abs(filepath.Join(string(f), name))
@@ -143,6 +145,7 @@ func (f fixture) losesNoField(t *testing.T) {
 	for table, into := range map[string]any{
 		stored.Users: new(device.User), stored.Roster: new(device.Listing), stored.History: new([]device.Point),
 		stored.Samples: new(enrol.Cycle), stored.Checkpoints: new(pipeline.Checkpoint), stored.Tokens: new(token.Token),
+		stored.Positions: new([]topic.Mark),
 	} {
 		entries := 0
 		for _, partition := range []int{state.Shared, 0} {
