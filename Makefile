@@ -10,9 +10,9 @@ build: ## Build ./bubblemap
 	CGO_ENABLED=0 go build -o bubblemap ./cmd/bubblemap
 
 # The system tests mostly wait, so more of them run at once than there are cores.
-# `make lint` does the vetting.
+# They build the binary themselves, which the test cache cannot see. `make lint` vets.
 test: test-tools ## Run every test, with the race detector
-	go test -race -vet off -parallel 5 -timeout 30m ./...
+	go test -race -vet off -count 1 -parallel 5 -timeout 30m ./...
 	cd checks && go test -vet off -count 1 ./...
 
 soak: test-tools ## Run the fault suite with over 500 faults; SEED=n changes them
