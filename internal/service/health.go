@@ -40,7 +40,8 @@ func (s *Service) Ready() error {
 // than a lease: other workers may reach it, and should have the partitions.
 func (s *Service) work(ctx context.Context) {
 	await := func(ctx context.Context, cutOff bool) bool {
-		for s.health.cutOff(s.client.Config.Topics.Lease) != cutOff && wait.For(ctx, probeEvery/4) {
+		for s.health.cutOff(s.client.Config.Topics.Lease) != cutOff && ctx.Err() == nil {
+			wait.For(ctx, probeEvery/4)
 		}
 		return ctx.Err() == nil
 	}
