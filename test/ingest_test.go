@@ -6,7 +6,10 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/base64"
+	"errors"
 	"fmt"
+	"io"
+	"net"
 	"net/http"
 	"os"
 	"slices"
@@ -77,6 +80,16 @@ func TestIngestRefusesWithTheCause(t *testing.T) {
 		"value is outside":            {202, token, strings.Replace(good, "}]", `},{"type":"score","scheme":"vendor","value":7}]`, 1), ""},
 	} {
 		testenv.Must(t, contains(send(t, "POST", w.http+"/v1/telemetry", c.token, c.body, "Content-Encoding", c.encoding).is(t, c.status).body, cause))
+	}
+
+	// A client that reads nothing until it has sent everything hears the cause too.
+	for status, token := range map[string]string{"401": "unknown", "413": token} {
+		conn, err := net.Dial("tcp", strings.TrimPrefix(w.http, "http://"))
+		testenv.Must(t, err)
+		_, err = fmt.Fprintf(conn, "POST /v1/telemetry?token=%s HTTP/1.0\r\nContent-Length: %d\r\n\r\n%s", token, 6<<20, make([]byte, 6<<20))
+		testenv.Must(t, err)
+		answer, err := io.ReadAll(conn)
+		testenv.Must(t, errors.Join(err, conn.Close(), contains(string(answer), "HTTP/1.0 "+status)))
 	}
 
 	way.LoseReplies()

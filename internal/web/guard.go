@@ -48,6 +48,7 @@ func (g *Guard) Handler(routes []Route) http.Handler {
 					g.Log.Warn("a request failed", "route", route.Pattern, "error", err)
 					failure = &StatusError{http.StatusServiceUnavailable, "the broker or the store is unavailable: try again", http.Header{"Retry-After": {"1"}}}
 				}
+				drain(r)
 				maps.Copy(w.Header(), failure.Header)
 				status, body = failure.Status, map[string]string{"error": failure.Text}
 			}

@@ -83,3 +83,13 @@ func write(w http.ResponseWriter, r *http.Request, status int, body any) {
 		_ = json.NewEncoder(w).Encode(body) // the client has gone
 	}
 }
+
+// drain reads what is left of a refused request, within reason. A connection that
+// closes with data unread is reset, and a client that is still sending then never
+// learns the cause. One that has asked before sending is not told to go on.
+func drain(r *http.Request) {
+	const most = 8 << 20
+	if r.ContentLength <= most && r.Header.Get("Expect") == "" {
+		_, _ = io.CopyN(io.Discard, r.Body, most)
+	}
+}
