@@ -109,6 +109,8 @@ func TestErasureLeavesNothingAndRetrainsTheOthers(t *testing.T) {
 
 	cohortKey := redis.Client.Keys(t.Context(), "*:cohort").Val()[0]
 	cohort := redis.Client.HGetAll(t.Context(), cohortKey).Val()
+	_, refusal, _ := s.try("", "erase", "", "--wait", "0s") // as from a script's unset variable
+	testenv.Must(t, errors.Join(contains(s.run("token", "list"), "sim-02"), contains(refusal, "not known")))
 	_, stderr, err := s.try("", "erase", "sim-02", "--wait", "2m")
 	testenv.Must(t, errors.Join(err, contains(stderr, "No model holds")))
 	// As after a restore, which brings back the cohort, and replays the erasure of the rest.

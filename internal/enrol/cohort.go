@@ -42,12 +42,12 @@ func poolKeys(scheme, kind string) []string {
 
 func (m member) key(scheme string) string { return stored.Key(scheme, m.User, m.Device) }
 
-// userOf returns whose features a key holds, or "" if it is a pool's.
-func userOf(key string) string {
+// userOf returns whose features a key holds, or false if it is a pool's.
+func userOf(key string) (string, bool) {
 	if parts := strings.Split(key, "."); len(parts) == 3 {
-		return stored.Unescape(parts[1])
+		return stored.Unescape(parts[1]), true
 	}
-	return ""
+	return "", false
 }
 
 // join offers a device's features to the pools that have room.
@@ -151,7 +151,8 @@ func (c cohort) tags() (tags []uint32) {
 // Member reports whether a pool has features of the user.
 func Member(ctx context.Context, store state.Reader, user string) (found bool, err error) {
 	err = store.Scan(ctx, state.Shared, stored.Cohort, func(key string, _ []byte) error {
-		found = found || userOf(key) == user
+		owner, ok := userOf(key)
+		found = found || ok && owner == user
 		return nil
 	})
 	return found, err
@@ -160,10 +161,11 @@ func Member(ctx context.Context, store state.Reader, user string) (found bool, e
 // Leave takes a user out of every pool, and deletes the features in them.
 func Leave(ctx context.Context, store state.Catalog, user string) error {
 	return store.Scan(ctx, state.Shared, stored.Cohort, func(key string, _ []byte) error {
-		if owner := userOf(key); owner == user {
+		if owner, ok := userOf(key); ok {
+			if owner != user {
+				return nil
+			}
 			return stored.Set(ctx, store, stored.Cohort, key, nil)
-		} else if owner != "" {
-			return nil
 		}
 		for {
 			old, pool, err := readPool(ctx, store, key)
