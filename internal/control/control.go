@@ -50,6 +50,9 @@ const AnyDevice = "-"
 // MaxBytes keeps a record within the default message size of both brokers.
 const MaxBytes = 900 << 10
 
+// LatestTime bounds the Unix milliseconds that an event may be given. It is in 2248.
+const LatestTime = 1 << 43
+
 // ErrForged means that a record was not signed with the deployment's key.
 var ErrForged = errors.New("the control record is not signed with this deployment's key")
 
@@ -100,7 +103,7 @@ func Decode(data []byte) (*Record, error) {
 	if err := json.Unmarshal(data, &r); err != nil {
 		return nil, fmt.Errorf("%w control record: %w", event.ErrMalformed, err)
 	}
-	if event.CheckID(r.User) != nil || event.CheckID(r.Device) != nil || r.T <= 0 || r.T > 1<<43 {
+	if event.CheckID(r.User) != nil || event.CheckID(r.Device) != nil || r.T <= 0 || r.T > LatestTime {
 		return nil, fmt.Errorf("%w control record: it needs user, device and t", event.ErrMalformed)
 	}
 	return &r, nil

@@ -12,13 +12,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bubblemap/bubblemap/internal/control"
 	"github.com/bubblemap/bubblemap/stream/file"
 )
 
 // Stdin is the path that stands for standard input.
 const Stdin = "-"
-
-const latestLogTime = 1 << 43 // in the year 2248
 
 // ErrPartial marks a problem that cost only a part of its line.
 var ErrPartial = errors.New("the rest of the line is used")
@@ -162,7 +161,7 @@ func (f Files) next(ctx context.Context, path string, lines *file.Reader, visit 
 		}
 		e, flaw := Decode(unpack(r.Value), r.Time)
 		e.Path, e.Line = path, r.Offset
-		if e.LogTime > latestLogTime {
+		if e.LogTime > control.LatestTime {
 			e, flaw = Entry{Path: path, Line: r.Offset}, fmt.Errorf("log_time is %d, which is centuries ahead: give Unix time in milliseconds", r.Time)
 		}
 		if flaw != nil {
