@@ -18,10 +18,10 @@ const (
 // when in doubt.
 type Sampler struct {
 	// Thin is the latest advice, which was given at the cycle Advised.
-	Thin    bool
-	Advised int64
+	Thin    bool  `cbor:"Thin"`
+	Advised int64 `cbor:"Advised"`
 	// Wait is how many more calm scores thin sampling waits for.
-	Wait int
+	Wait int `cbor:"Wait"`
 }
 
 // Advise takes BubbleMap's state after a score, a credential or a new model in the

@@ -32,21 +32,23 @@ const (
 // a correct credential do: the ones before it may be a thief's.
 type Update struct {
 	// Confirmed counts the cycles that have passed probation.
-	Confirmed int64
+	Confirmed int64 `cbor:"Confirmed"`
 	// Pending counts those that are kept but have not, and Probation the scores
 	// that they still wait for.
-	Pending, Probation int
+	Pending   int `cbor:"Pending"`
+	Probation int `cbor:"Probation"`
 	// Relapses counts the probations in a row that ended at a lower level.
-	Relapses int
+	Relapses int `cbor:"Relapses"`
 	// Open is how many more cycles the credential of the cycle Unlocked confirms.
-	Open     int
-	Unlocked int64
+	Open     int   `cbor:"Open"`
+	Unlocked int64 `cbor:"Unlocked"`
 	// Tally counts confirmed scores by their quarter of the owner's calibration
 	// scores. PendingTally does the same for those on probation.
-	Tally, PendingTally [4]int
+	Tally        [4]int `cbor:"Tally"`
+	PendingTally [4]int `cbor:"PendingTally"`
 	// Trained is the cycle at which training was last due, if Trainings is not 0.
-	Trained   int64
-	Trainings int
+	Trained   int64 `cbor:"Trained"`
+	Trainings int   `cbor:"Trainings"`
 }
 
 // Verdict is what to do after a cycle.

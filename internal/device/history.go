@@ -12,11 +12,11 @@ import (
 // History is a device's latest 120 or so scores and passcodes. Full pages go to
 // a ring of entries of their own, so that the State stays small.
 type History struct {
-	Page []Point
+	Page []Point `cbor:"Page"`
 	// Pages counts those that have been filled.
-	Pages int
+	Pages int `cbor:"Pages"`
 	// SinceLock counts the scores since the device was locked.
-	SinceLock int
+	SinceLock int `cbor:"SinceLock"`
 }
 
 const (

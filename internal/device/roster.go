@@ -11,10 +11,13 @@ import (
 // Listing is a device's entry in the roster: small and seldom written, so that a
 // whole fleet can be counted, searched and watched for silence.
 type Listing struct {
-	Level                              int
-	Locked, Exploded, Enrolled, Silent bool
+	Level    int  `cbor:"Level"`
+	Locked   bool `cbor:"Locked"`
+	Exploded bool `cbor:"Exploded"`
+	Enrolled bool `cbor:"Enrolled"`
+	Silent   bool `cbor:"Silent"`
 	// Heard may trail the device's own by up to staleListing.
-	Heard int64
+	Heard int64 `cbor:"Heard"`
 }
 
 const staleListing = 5 * time.Minute

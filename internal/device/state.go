@@ -20,68 +20,69 @@ var TooManyDevices = Flaw{Reason: "too_many_devices", Detail: fmt.Sprintf("the u
 // User is the stored record of one user. Each device has its own entry, so a
 // stolen phone does not lock its owner's tablet.
 type User struct {
-	Devices map[string]*State
+	Devices map[string]*State `cbor:"Devices"`
 }
 
 // State is what is stored of one device. The zero value is a new device.
 type State struct {
 	// Next is one past the offset of the latest record that is accounted for.
-	Next int64
-	Kind string
+	Next int64  `cbor:"Next"`
+	Kind string `cbor:"Kind"`
 
-	Window window.State
-	BMap   bmap.State
+	Window window.State `cbor:"Window"`
+	BMap   bmap.State   `cbor:"BMap"`
 	// Basis is the bubbles that BMap began with. If the model or the
 	// configuration now gives others, they begin again.
-	Basis bmap.Bubbles
+	Basis bmap.Bubbles `cbor:"Basis"`
 	// Level is the one that subscribers were last told of.
-	Level event.Level
+	Level event.Level `cbor:"Level"`
 	// Events and Notices are the last sequence numbers on their topics.
-	Events, Notices uint64
+	Events  uint64 `cbor:"Events"`
+	Notices uint64 `cbor:"Notices"`
 
 	// Joined is the log's time at its first record.
-	Joined int64
+	Joined int64 `cbor:"Joined"`
 	// Heard is the log's time at the latest batch. Silent means that subscribers
 	// have been told that this is long ago.
-	Heard  int64
-	Silent bool
+	Heard  int64 `cbor:"Heard"`
+	Silent bool  `cbor:"Silent"`
 	// PausedUntil is the log's time up to which scores are ignored.
-	PausedUntil int64
+	PausedUntil int64 `cbor:"PausedUntil"`
 	// Listed is the device's entry in the roster.
-	Listed  Listing
-	History History
-	Sampler adapt.Sampler
+	Listed  Listing       `cbor:"Listed"`
+	History History       `cbor:"History"`
+	Sampler adapt.Sampler `cbor:"Sampler"`
 
 	// Models is the latest few, oldest first. The last is in force.
-	Models []Model
+	Models []Model `cbor:"Models"`
 	// Version is that of the latest model, and Answered the latest request for
 	// one that needs no answer any more.
-	Version  int
-	Answered int64
+	Version  int   `cbor:"Version"`
+	Answered int64 `cbor:"Answered"`
 	// Refused says, by scheme, why the latest training left it out.
-	Refused   map[string]string
-	Enrolment enrol.Progress
+	Refused   map[string]string `cbor:"Refused"`
+	Enrolment enrol.Progress    `cbor:"Enrolment"`
 	// Purge tags erased users. The models that hold their rows go when training
 	// answers PurgeJob, or a later request.
-	Purge    []uint32
-	PurgeJob int64
+	Purge    []uint32 `cbor:"Purge"`
+	PurgeJob int64    `cbor:"PurgeJob"`
 
 	// Controls is the latest control records, to recognise a repeat. None made
 	// at or before ControlFloor is accepted.
-	Controls     []Control
-	ControlFloor int64
+	Controls     []Control `cbor:"Controls"`
+	ControlFloor int64     `cbor:"ControlFloor"`
 }
 
 // Model describes a stored model.
 type Model struct {
-	Version int
+	Version int `cbor:"Version"`
 	// ID is a hash of the model's bytes.
-	ID string
+	ID string `cbor:"ID"`
 	// Since is the log's time when it came into force.
-	Since   int64
-	Schemes []string
+	Since   int64    `cbor:"Since"`
+	Schemes []string `cbor:"Schemes"`
 	// Peers tags the other people whose rows it may hold.
-	Peers []uint32
+	Peers []uint32 `cbor:"Peers"`
 }
 
 // Holds reports whether the model may hold rows of any of these people.
@@ -91,8 +92,8 @@ func (m Model) Holds(tags ...uint32) bool {
 
 // Control identifies a control record that was applied.
 type Control struct {
-	ID string
-	T  int64
+	ID string `cbor:"ID"`
+	T  int64  `cbor:"T"`
 }
 
 // Model returns the model in force.

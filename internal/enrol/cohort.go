@@ -31,7 +31,10 @@ const (
 // features is one device's cycles, by scheme.
 type features map[string][]Cycle
 
-type member struct{ User, Device string }
+type member struct {
+	User   string `cbor:"User"`
+	Device string `cbor:"Device"`
+}
 
 func poolKeys(scheme, kind string) []string {
 	if kind == "" {

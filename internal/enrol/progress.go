@@ -44,53 +44,58 @@ const (
 
 // Progress is how far one device has come. It is stored.
 type Progress struct {
-	Approved bool
+	Approved bool `cbor:"Approved"`
 	// Manual means that an operator trained the model, and so chose its schemes.
-	Manual bool
+	Manual bool `cbor:"Manual"`
 	// Job numbers the latest request for a model. The numbers follow the device's
 	// time, so that they go on rising after an erasure. Pending means that the
 	// request is unanswered.
-	Job     int64
-	Pending bool
-	Samples map[string]*Sample // by scheme
+	Job     int64              `cbor:"Job"`
+	Pending bool               `cbor:"Pending"`
+	Samples map[string]*Sample `cbor:"Samples"` // by scheme
 
-	Update adapt.Update
+	Update adapt.Update `cbor:"Update"`
 	// ConfirmedSlots is how many of the update's slots have been written.
-	ConfirmedSlots int
+	ConfirmedSlots int `cbor:"ConfirmedSlots"`
 }
 
 // Sample is the bookkeeping of one scheme's stored cycles.
 type Sample struct {
 	// Have is how many slots are filled, and Next the one to write.
-	Have, Next int
+	Have int `cbor:"Have"`
+	Next int `cbor:"Next"`
 	// Need is how many more cycles are wanted before training.
-	Need int
+	Need int `cbor:"Need"`
 	// Last is the time of the latest.
-	Last int64
+	Last int64 `cbor:"Last"`
 	// Ready means that the goal has been reached at least once.
-	Ready bool
+	Ready bool `cbor:"Ready"`
 }
 
 // Subject is the device that is enrolling.
-type Subject struct{ User, Device, Kind string }
+type Subject struct {
+	User   string `cbor:"User"`
+	Device string `cbor:"Device"`
+	Kind   string `cbor:"Kind"`
+}
 
 // Job is a stored request for a model.
 type Job struct {
 	Subject
-	Number int64
+	Number int64 `cbor:"Number"`
 	// Cycles is the number of filled slots, by scheme.
-	Cycles map[string]int
+	Cycles map[string]int `cbor:"Cycles"`
 	// Confirmed is the slots of the confirmed cycles to train on, oldest first.
-	Confirmed []int
+	Confirmed []int `cbor:"Confirmed"`
 	// Cohort is set if the device has a model already, and only waits for a
 	// larger cohort than this.
-	Cohort map[string]int
+	Cohort map[string]int `cbor:"Cohort"`
 }
 
 // Cycle is a stored slot.
 type Cycle struct {
-	Time int64
-	Rows []schemes.Row
+	Time int64         `cbor:"Time"`
+	Rows []schemes.Row `cbor:"Rows"`
 }
 
 func slotKey(who Subject, scheme string, slot int) string {

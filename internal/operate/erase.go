@@ -19,10 +19,10 @@ import (
 // erasure is stored until no model holds the user's rows, so that any worker can
 // finish it.
 type erasure struct {
-	User  string
-	Began time.Time
+	User  string    `cbor:"User"`
+	Began time.Time `cbor:"Began"`
 	// Sent means that the user's own data is gone, or on its way out.
-	Sent bool
+	Sent bool `cbor:"Sent"`
 }
 
 // A model that was being trained when an erasure began may arrive this late.

@@ -26,14 +26,17 @@ const (
 type Checkpoint struct {
 	// Position is where to read from: no open cycle needs an earlier record.
 	// Clock is the log's time there.
-	Position, Clock int64
+	Position int64 `cbor:"Position"`
+	Clock    int64 `cbor:"Clock"`
 	// Next is one past the latest record that was processed, and Stamp that
 	// record's own time, by which the log is recognised again.
-	Next, Stamp int64
+	Next  int64 `cbor:"Next"`
+	Stamp int64 `cbor:"Stamp"`
 	// If the log is replaced, its offsets start again. Base is added to them, so
 	// that those in users' state go on rising, and records from no later than
 	// Skip are passed over as survivors of the old log.
-	Base, Skip int64
+	Base int64 `cbor:"Base"`
+	Skip int64 `cbor:"Skip"`
 }
 
 // ReadCheckpoint returns a partition's checkpoint, which is zero at first.

@@ -27,8 +27,9 @@ const (
 
 // queued is a token that has not been acknowledged.
 type queued struct {
-	ID, Token string
-	At        int64 // Unix nanoseconds
+	ID    string `cbor:"ID"`
+	Token string `cbor:"Token"`
+	At    int64  `cbor:"At"` // Unix nanoseconds
 }
 
 func (s Stream) table() string { return "sets" + s.ID }

@@ -28,14 +28,16 @@ const (
 // fixed it in the configuration.
 type Stream struct {
 	// ID is lower-case letters, so that it can end a table's name.
-	ID string
+	ID string `cbor:"ID"`
 	// Audience is the receiver, and the only caller who may see the stream.
-	Audience    string
-	Requested   []string
-	Description string
+	Audience    string   `cbor:"Audience"`
+	Requested   []string `cbor:"Requested"`
+	Description string   `cbor:"Description"`
 	// URL is where to push, and is empty for a stream that is polled.
-	URL, Authorization string
-	Status, Reason     string
+	URL           string `cbor:"URL"`
+	Authorization string `cbor:"Authorization"`
+	Status        string `cbor:"Status"`
+	Reason        string `cbor:"Reason"`
 }
 
 func (s Stream) route() string { return "caep-" + s.ID }

@@ -1,8 +1,10 @@
 // Package stored names the tables of the store, and gives every value in them
 // the same frame: a format version, CBOR, and a checksum.
 //
-// The CBOR is keyed by Go field names, so a field may be added to a stored type,
-// and must never be renamed. The fixtures in the tests hold each released format.
+// Each field of a stored type names its key in a cbor or json tag, so the Go name
+// is free to change and the key is not. The exception is a field of the exported
+// Go API, whose name is its key because checks/api.txt already fixes it. The
+// fixtures in the tests hold each released format.
 package stored
 
 import (

@@ -34,10 +34,10 @@ type Grant struct {
 // Token is a stored grant.
 type Token struct {
 	Grant
-	Hash []byte
+	Hash []byte `cbor:"Hash"`
 	// Passcode is the phone page's, keyed by the token itself, so that a copy of
 	// the store is not enough to guess it.
-	Passcode []byte
+	Passcode []byte `cbor:"Passcode"`
 }
 
 func sum(token, text string) []byte {

@@ -14,7 +14,8 @@ import (
 type Mark struct {
 	// Next is the offset to read from, and Clock the latest time of the records
 	// before it, or 0 if that is not known.
-	Next, Clock int64
+	Next  int64 `cbor:"Next"`
+	Clock int64 `cbor:"Clock"`
 }
 
 // After returns the mark that follows a record.
