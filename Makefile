@@ -21,11 +21,11 @@ soak: test-tools ## Run the fault suite with over 500 faults; SEED=n changes the
 lint: $(GOLANGCI_LINT) $(TYPESCRIPT) ## Run the linter and the type checkers
 	go build ./...
 	$(TYPESCRIPT)/bin/tsc --checkJs --noEmit --strict --target es2023 --module es2022 --lib es2023,dom,dom.iterable \
-		internal/console/assets/*.js internal/ingest/phone/*.js
+		internal/admin/console/assets/*.js internal/intake/ingest/phone/*.js
 	go mod tidy -diff
 	$(GOLANGCI_LINT) run ./...
 	cd checks && $(GOLANGCI_LINT) run ./...
-	cd internal/vector/generate && $(GOLANGCI_LINT) run ./...
+	cd internal/learn/vector/generate && $(GOLANGCI_LINT) run ./...
 
 dist: ## Build archives and checksums in dist/
 	@scripts/need.sh zip
@@ -33,7 +33,7 @@ dist: ## Build archives and checksums in dist/
 
 libsvm: ## Compare the speed of our SVM with LIBSVM's
 	@scripts/need.sh gcc svm-predict
-	go test ./internal/svm -run '^$$' -bench AgainstLIBSVM
+	go test ./internal/learn/svm -run '^$$' -bench AgainstLIBSVM
 
 test-tools:
 	@scripts/need.sh redis-server kcat chromium promtool curl gcc

@@ -8,7 +8,7 @@ import (
 
 	"google.golang.org/protobuf/encoding/protowire"
 
-	"github.com/bubblemap/bubblemap/internal/spare"
+	"github.com/bubblemap/bubblemap/internal/infra/spare"
 )
 
 // The field numbers here and in proto_write.go are those of schema/telemetry.proto.

@@ -19,7 +19,7 @@ import (
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 
-	"github.com/bubblemap/bubblemap/internal/testenv"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 )
 
 var screenshots = flag.String("screenshots", "", "save the browser tests' screenshots in this folder")

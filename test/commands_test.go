@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/testenv"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 )
 
 func TestTheDemoLocksAThiefAndLetsTheOwnerBackIn(t *testing.T) {

@@ -22,9 +22,9 @@ import (
 	"github.com/nats-io/nats.go"
 	webhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
-	"github.com/bubblemap/bubblemap/internal/stored"
-	"github.com/bubblemap/bubblemap/internal/testenv"
-	"github.com/bubblemap/bubblemap/internal/topic"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/infra/topic"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 )
 
 // receiver keeps what it is sent, unless answer gives it a status to refuse with.

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bubblemap/bubblemap/internal/testenv"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 )
 
 func TestOneRecordingGivesTheSameEventsEverywhere(t *testing.T) {

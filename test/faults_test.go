@@ -17,11 +17,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bubblemap/bubblemap/internal/config"
-	"github.com/bubblemap/bubblemap/internal/recording"
-	"github.com/bubblemap/bubblemap/internal/service"
-	"github.com/bubblemap/bubblemap/internal/testenv"
-	"github.com/bubblemap/bubblemap/internal/wait"
+	"github.com/bubblemap/bubblemap/internal/app/config"
+	"github.com/bubblemap/bubblemap/internal/app/service"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 )
 
 var (
@@ -271,7 +271,7 @@ func TestTheFaultSuiteNoticesAMissingSafeguard(t *testing.T) {
 			},
 		},
 		"outbox": {
-			"internal/pipeline/commit.go", "stored.Encode(t.out.Messages)", "stored.Encode(t.out.Messages[:0])",
+			"internal/run/pipeline/commit.go", "stored.Encode(t.out.Messages)", "stored.Encode(t.out.Messages[:0])",
 			func(d *deployment) {
 				// The worker finds the broker gone only when it has committed.
 				d.redis.Signal(syscall.SIGSTOP)

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/bubblemap/bubblemap/internal/testenv"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 )
 
 // awkward is an id that would do harm wherever it was not kept as text.

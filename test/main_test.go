@@ -17,7 +17,7 @@ import (
 	"testing"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/testenv"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 )
 
 // binary is the path of the command under test.

@@ -15,8 +15,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/fleet"
-	"github.com/bubblemap/bubblemap/internal/testenv"
+	"github.com/bubblemap/bubblemap/internal/admin/fleet"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 )
 
 func TestAnAwkwardIDStaysTextThroughTheAPIAndTheCommands(t *testing.T) {

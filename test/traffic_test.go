@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/simulate"
+	"github.com/bubblemap/bubblemap/internal/lab/simulate"
 )
 
 // epoch starts a cycle, long ago.

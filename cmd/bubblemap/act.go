@@ -7,11 +7,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bubblemap/bubblemap/internal/control"
+	"github.com/bubblemap/bubblemap/internal/admin/operate"
+	"github.com/bubblemap/bubblemap/internal/app/service"
+	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/deliver"
-	"github.com/bubblemap/bubblemap/internal/operate"
-	"github.com/bubblemap/bubblemap/internal/service"
-	"github.com/bubblemap/bubblemap/internal/wait"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
 )
 
 // exactly wants the arguments that a command's usage names.

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bubblemap/bubblemap/internal/config"
-	"github.com/bubblemap/bubblemap/internal/demo"
-	"github.com/bubblemap/bubblemap/internal/service"
+	"github.com/bubblemap/bubblemap/internal/app/config"
+	"github.com/bubblemap/bubblemap/internal/app/service"
+	"github.com/bubblemap/bubblemap/internal/lab/demo"
 )
 
 const anyPort = "127.0.0.1:0"

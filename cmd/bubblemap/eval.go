@@ -10,8 +10,8 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
-	"github.com/bubblemap/bubblemap/internal/builtin"
-	"github.com/bubblemap/bubblemap/internal/eval"
+	"github.com/bubblemap/bubblemap/internal/lab/eval"
+	"github.com/bubblemap/bubblemap/internal/learn/builtin"
 )
 
 func newEvalCommand() *cobra.Command {

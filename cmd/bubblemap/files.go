@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/config"
-	"github.com/bubblemap/bubblemap/internal/recording"
+	"github.com/bubblemap/bubblemap/internal/app/config"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
 )
 
 // maxProblems is how many are shown before the rest are only counted.

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/importer"
+	"github.com/bubblemap/bubblemap/internal/intake/importer"
 )
 
 func newImportCommand() *cobra.Command {

@@ -13,10 +13,10 @@ import (
 	"github.com/skip2/go-qrcode"
 	"github.com/spf13/cobra"
 
-	"github.com/bubblemap/bubblemap/internal/config"
-	"github.com/bubblemap/bubblemap/internal/operate"
-	"github.com/bubblemap/bubblemap/internal/service"
-	"github.com/bubblemap/bubblemap/internal/token"
+	"github.com/bubblemap/bubblemap/internal/admin/operate"
+	"github.com/bubblemap/bubblemap/internal/app/config"
+	"github.com/bubblemap/bubblemap/internal/app/service"
+	"github.com/bubblemap/bubblemap/internal/intake/token"
 )
 
 // trialCycles is five minutes of use. It gives a weaker model than the default.

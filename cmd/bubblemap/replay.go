@@ -12,10 +12,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bubblemap/bubblemap/internal/device"
-	"github.com/bubblemap/bubblemap/internal/recording"
-	"github.com/bubblemap/bubblemap/internal/replay"
-	"github.com/bubblemap/bubblemap/internal/service"
+	"github.com/bubblemap/bubblemap/internal/app/service"
+	"github.com/bubblemap/bubblemap/internal/decide/device"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
+	"github.com/bubblemap/bubblemap/internal/run/replay"
 	"github.com/bubblemap/bubblemap/stream"
 	"github.com/bubblemap/bubblemap/stream/file"
 )

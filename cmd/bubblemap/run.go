@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bubblemap/bubblemap/internal/config"
-	"github.com/bubblemap/bubblemap/internal/service"
+	"github.com/bubblemap/bubblemap/internal/app/config"
+	"github.com/bubblemap/bubblemap/internal/app/service"
 )
 
 func newRunCommand() *cobra.Command {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bubblemap/bubblemap/internal/config"
-	"github.com/bubblemap/bubblemap/internal/service"
+	"github.com/bubblemap/bubblemap/internal/app/config"
+	"github.com/bubblemap/bubblemap/internal/app/service"
 )
 
 // settingFlags are those named after a key of the configuration.

@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bubblemap/bubblemap/internal/recording"
-	"github.com/bubblemap/bubblemap/internal/service"
-	"github.com/bubblemap/bubblemap/internal/simulate"
-	"github.com/bubblemap/bubblemap/internal/wait"
+	"github.com/bubblemap/bubblemap/internal/app/service"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
+	"github.com/bubblemap/bubblemap/internal/lab/simulate"
 	"github.com/bubblemap/bubblemap/stream/file"
 )
 

@@ -12,9 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bubblemap/bubblemap/internal/fleet"
-	"github.com/bubblemap/bubblemap/internal/pipeline"
-	"github.com/bubblemap/bubblemap/internal/service"
+	"github.com/bubblemap/bubblemap/internal/admin/fleet"
+	"github.com/bubblemap/bubblemap/internal/app/service"
+	"github.com/bubblemap/bubblemap/internal/run/pipeline"
 )
 
 func newStatusCommand() *cobra.Command {

@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bubblemap/bubblemap/internal/embedded"
-	"github.com/bubblemap/bubblemap/internal/operate"
-	"github.com/bubblemap/bubblemap/internal/service"
-	"github.com/bubblemap/bubblemap/internal/token"
+	"github.com/bubblemap/bubblemap/internal/admin/operate"
+	"github.com/bubblemap/bubblemap/internal/app/service"
+	"github.com/bubblemap/bubblemap/internal/infra/embedded"
+	"github.com/bubblemap/bubblemap/internal/intake/token"
 )
 
 func newTokenCommand() *cobra.Command {

@@ -12,10 +12,10 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/bubblemap/bubblemap/internal/enrol"
-	"github.com/bubblemap/bubblemap/internal/replay"
-	"github.com/bubblemap/bubblemap/internal/service"
-	"github.com/bubblemap/bubblemap/internal/wait"
+	"github.com/bubblemap/bubblemap/internal/app/service"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
+	"github.com/bubblemap/bubblemap/internal/run/replay"
+	"github.com/bubblemap/bubblemap/internal/run/training"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/state"
 )
@@ -54,7 +54,7 @@ topic. If no broker is at hand, they take effect when the service next runs. Wit
 					return err // now, not after the training
 				}
 			}
-			class, err := enrol.ReadClass(ctx, files, rules.Window, rules.Schemes)
+			class, err := training.ReadClass(ctx, files, rules.Window, rules.Schemes)
 			if err != nil {
 				return err
 			}
@@ -75,7 +75,7 @@ topic. If no broker is at hand, they take effect when the service next runs. Wit
 }
 
 // trainClass saves to the store, or to the folder if the store is nil.
-func trainClass(cmd *cobra.Command, class *enrol.Class, store state.Catalog, folder replay.Folder) ([]*score.Profile, error) {
+func trainClass(cmd *cobra.Command, class *training.Class, store state.Catalog, folder replay.Folder) ([]*score.Profile, error) {
 	bar := newBar(cmd, "training", int64(max(len(class.Devices), 1)))
 	defer func() { _ = bar.Finish() }()
 	profiles := make([]*score.Profile, len(class.Devices))
@@ -95,7 +95,7 @@ func trainClass(cmd *cobra.Command, class *enrol.Class, store state.Catalog, fol
 			if store == nil {
 				return folder.Save(record)
 			}
-			return enrol.Stage(ctx, store, record)
+			return training.Stage(ctx, store, record)
 		})
 	}
 	err := group.Wait()
@@ -111,7 +111,7 @@ func trainClass(cmd *cobra.Command, class *enrol.Class, store state.Catalog, fol
 func announce(cmd *cobra.Command, c *service.Client, store state.Catalog) error {
 	sender, err := c.Sender(cmd.Context())
 	if err == nil {
-		return enrol.Announce(cmd.Context(), store, sender)
+		return training.Announce(cmd.Context(), store, sender)
 	} else if !errors.Is(err, service.ErrAbsent) {
 		return err
 	}
@@ -125,7 +125,7 @@ func announce(cmd *cobra.Command, c *service.Client, store state.Catalog) error 
 func awaitWorker(ctx context.Context, store state.Reader) bool {
 	left, moved := -1, time.Now()
 	for time.Since(moved) < 3*time.Second && wait.For(ctx, 50*time.Millisecond) {
-		n, err := enrol.Unannounced(ctx, store)
+		n, err := training.Unannounced(ctx, store)
 		if n == 0 || err != nil {
 			return err == nil
 		}
@@ -136,7 +136,7 @@ func awaitWorker(ctx context.Context, store state.Reader) bool {
 	return false
 }
 
-func printTraining(cmd *cobra.Command, class *enrol.Class, profiles []*score.Profile) error {
+func printTraining(cmd *cobra.Command, class *training.Class, profiles []*score.Profile) error {
 	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "USER\tDEVICE\tSCHEMES")
 	enrolled := 0

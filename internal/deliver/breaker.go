@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/device"
-	"github.com/bubblemap/bubblemap/internal/stored"
+	"github.com/bubblemap/bubblemap/internal/decide/device"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
 )

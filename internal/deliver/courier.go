@@ -13,9 +13,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/stored"
-	"github.com/bubblemap/bubblemap/internal/topic"
-	"github.com/bubblemap/bubblemap/internal/wait"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/infra/topic"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
 )

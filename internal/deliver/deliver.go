@@ -15,9 +15,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/stored"
-	"github.com/bubblemap/bubblemap/internal/topic"
-	"github.com/bubblemap/bubblemap/internal/wait"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/infra/topic"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
 )

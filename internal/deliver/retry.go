@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/device"
-	"github.com/bubblemap/bubblemap/internal/topic"
-	"github.com/bubblemap/bubblemap/internal/wait"
+	"github.com/bubblemap/bubblemap/internal/decide/device"
+	"github.com/bubblemap/bubblemap/internal/infra/topic"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
 	"github.com/bubblemap/bubblemap/stream"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/bubblemap/bubblemap/internal/testenv/seeded"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv/seeded"
 	"github.com/bubblemap/bubblemap/operators/bmap"
 )
 

@@ -6,9 +6,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/bubblemap/bubblemap/internal/roc"
-	"github.com/bubblemap/bubblemap/internal/signal"
-	"github.com/bubblemap/bubblemap/internal/svm"
+	"github.com/bubblemap/bubblemap/internal/learn/roc"
+	"github.com/bubblemap/bubblemap/internal/learn/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/svm"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 

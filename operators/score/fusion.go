@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/bubblemap/bubblemap/internal/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/signal"
 )
 
 // fuse combines the sum of n schemes' log-odds. Independent evidence adds up,

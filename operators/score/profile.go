@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/bubblemap/bubblemap/internal/svm"
+	"github.com/bubblemap/bubblemap/internal/learn/svm"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 

@@ -7,8 +7,8 @@ import (
 	"hash/crc32"
 	"slices"
 
-	"github.com/bubblemap/bubblemap/internal/svm"
-	"github.com/bubblemap/bubblemap/internal/versioned"
+	"github.com/bubblemap/bubblemap/internal/learn/svm"
+	"github.com/bubblemap/bubblemap/internal/learn/versioned"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/bubblemap/bubblemap/internal/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/signal"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 

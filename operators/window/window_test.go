@@ -11,7 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/testenv/seeded"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv/seeded"
 	"github.com/bubblemap/bubblemap/operators/window"
 	"github.com/bubblemap/bubblemap/schemes"
 )

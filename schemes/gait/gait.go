@@ -8,8 +8,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/bubblemap/bubblemap/internal/rowsvm"
-	"github.com/bubblemap/bubblemap/internal/versioned"
+	"github.com/bubblemap/bubblemap/internal/learn/rowsvm"
+	"github.com/bubblemap/bubblemap/internal/learn/versioned"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 

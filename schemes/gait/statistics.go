@@ -1,8 +1,8 @@
 package gait
 
 import (
-	"github.com/bubblemap/bubblemap/internal/rowsvm"
-	"github.com/bubblemap/bubblemap/internal/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/rowsvm"
+	"github.com/bubblemap/bubblemap/internal/learn/signal"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 

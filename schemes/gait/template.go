@@ -3,8 +3,8 @@ package gait
 import (
 	"math"
 
-	"github.com/bubblemap/bubblemap/internal/signal"
-	"github.com/bubblemap/bubblemap/internal/vector"
+	"github.com/bubblemap/bubblemap/internal/learn/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/vector"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 

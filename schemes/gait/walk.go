@@ -2,8 +2,8 @@ package gait
 
 import (
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/signal"
-	"github.com/bubblemap/bubblemap/internal/vector"
+	"github.com/bubblemap/bubblemap/internal/learn/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/vector"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 

@@ -8,8 +8,8 @@ import (
 	"math"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/rowsvm"
-	"github.com/bubblemap/bubblemap/internal/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/rowsvm"
+	"github.com/bubblemap/bubblemap/internal/learn/signal"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 

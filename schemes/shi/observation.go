@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/gmm"
+	"github.com/bubblemap/bubblemap/internal/learn/gmm"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 

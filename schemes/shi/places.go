@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/bubblemap/bubblemap/internal/gmm"
-	"github.com/bubblemap/bubblemap/internal/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/gmm"
+	"github.com/bubblemap/bubblemap/internal/learn/signal"
 )
 
 const (

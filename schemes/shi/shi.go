@@ -10,7 +10,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/bubblemap/bubblemap/internal/versioned"
+	"github.com/bubblemap/bubblemap/internal/learn/versioned"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 

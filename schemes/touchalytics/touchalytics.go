@@ -7,8 +7,8 @@ package touchalytics
 import (
 	"slices"
 
-	"github.com/bubblemap/bubblemap/internal/rowsvm"
-	"github.com/bubblemap/bubblemap/internal/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/rowsvm"
+	"github.com/bubblemap/bubblemap/internal/learn/signal"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 

@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/bubblemap/bubblemap/internal/testenv"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/state/bolt"
 	"github.com/bubblemap/bubblemap/state/internal/statetest"

@@ -7,7 +7,7 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
-	"github.com/bubblemap/bubblemap/internal/redisurl"
+	"github.com/bubblemap/bubblemap/internal/infra/redisurl"
 )
 
 // Connect opens redis://[user:password@]host:port[,host:port…][/database], or

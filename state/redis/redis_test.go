@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/bubblemap/bubblemap/internal/testenv"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/state/internal/statetest"
 	"github.com/bubblemap/bubblemap/state/redis"

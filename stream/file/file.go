@@ -11,7 +11,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/bubblemap/bubblemap/internal/textfile"
+	"github.com/bubblemap/bubblemap/internal/infra/textfile"
 	"github.com/bubblemap/bubblemap/stream"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	js "github.com/nats-io/nats.go/jetstream"
 
-	"github.com/bubblemap/bubblemap/internal/wait"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
 )
 
 var errUnsettled = errors.New("the cluster has not agreed on it yet")

@@ -20,7 +20,7 @@ import (
 	js "github.com/nats-io/nats.go/jetstream"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/endpoint"
+	"github.com/bubblemap/bubblemap/internal/infra/endpoint"
 	"github.com/bubblemap/bubblemap/stream"
 )
 

@@ -16,7 +16,7 @@ import (
 	js "github.com/nats-io/nats.go/jetstream"
 	"github.com/nats-io/nkeys"
 
-	"github.com/bubblemap/bubblemap/internal/testenv"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 	"github.com/bubblemap/bubblemap/stream"
 	"github.com/bubblemap/bubblemap/stream/internal/streamtest"
 	"github.com/bubblemap/bubblemap/stream/jetstream"

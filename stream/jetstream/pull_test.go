@@ -10,7 +10,7 @@ import (
 
 	js "github.com/nats-io/nats.go/jetstream"
 
-	"github.com/bubblemap/bubblemap/internal/testenv"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 	"github.com/bubblemap/bubblemap/stream"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	js "github.com/nats-io/nats.go/jetstream"
 
-	"github.com/bubblemap/bubblemap/internal/wait"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
 	"github.com/bubblemap/bubblemap/stream"
 )
 

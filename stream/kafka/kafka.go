@@ -19,7 +19,7 @@ import (
 	"github.com/segmentio/kafka-go/sasl/scram"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/endpoint"
+	"github.com/bubblemap/bubblemap/internal/infra/endpoint"
 	"github.com/bubblemap/bubblemap/stream"
 )
 

@@ -13,8 +13,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/testenv"
-	"github.com/bubblemap/bubblemap/internal/topic"
+	"github.com/bubblemap/bubblemap/internal/infra/topic"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 	"github.com/bubblemap/bubblemap/stream"
 	"github.com/bubblemap/bubblemap/stream/internal/streamtest"
 	"github.com/bubblemap/bubblemap/stream/kafka"

@@ -7,7 +7,7 @@ import (
 
 	kafkago "github.com/segmentio/kafka-go"
 
-	"github.com/bubblemap/bubblemap/internal/wait"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
 	"github.com/bubblemap/bubblemap/stream"
 )
 

@@ -1,0 +1,134 @@
+// Package api is the operators' HTTP API. openapi.yaml describes it.
+package api
+
+import (
+	_ "embed" // for the description
+	"errors"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/bubblemap/bubblemap/internal/admin/fleet"
+	"github.com/bubblemap/bubblemap/internal/admin/operate"
+	"github.com/bubblemap/bubblemap/internal/decide/control"
+	"github.com/bubblemap/bubblemap/internal/deliver"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/infra/web"
+	"github.com/bubblemap/bubblemap/internal/intake/token"
+)
+
+//go:embed openapi.yaml
+var description []byte
+
+const (
+	devicePath = "/v1/users/{user}/devices/{device}"
+	pageSize   = 100
+	maxPage    = 1000
+)
+
+// handler is a route's work, given the operator that stands for the caller.
+type handler func(r *http.Request, o operate.Operator) (any, error)
+
+// Routes returns the API.
+func Routes(o operate.Operator) []web.Route {
+	route := func(pattern string, role web.Role, status int, h handler) web.Route {
+		return web.Route{Pattern: pattern, Role: role, Handle: func(r *http.Request, caller string) (int, any, error) {
+			body, err := h(r, o.As(caller))
+			return status, body, explain(err)
+		}}
+	}
+	routes := []web.Route{
+		web.Serve("GET /openapi.yaml", web.Anyone, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Content-Type", "application/yaml")
+			_, _ = w.Write(description)
+		})),
+		route("GET /v1/fleet", web.Read, http.StatusOK, summary),
+		route("GET /v1/devices", web.Read, http.StatusOK, find),
+		route("GET "+devicePath, web.Read, http.StatusOK, func(r *http.Request, o operate.Operator) (any, error) {
+			return o.Fleet.Detail(r.Context(), r.PathValue("user"), r.PathValue("device"))
+		}),
+		// A browser would fold an id such as ".." out of a path.
+		route("GET /v1/device", web.Read, http.StatusOK, func(r *http.Request, o operate.Operator) (any, error) {
+			return o.Fleet.Detail(r.Context(), r.URL.Query().Get("user"), r.URL.Query().Get("device"))
+		}),
+		route("POST "+devicePath+"/pause", web.Admin, http.StatusAccepted, pause),
+		route("GET /v1/users/{user}/export", web.Admin, http.StatusOK, func(r *http.Request, o operate.Operator) (any, error) {
+			return o.Export(r.Context(), r.PathValue("user"))
+		}),
+		route("DELETE /v1/users/{user}", web.Admin, http.StatusAccepted, func(r *http.Request, o operate.Operator) (any, error) {
+			return nil, o.Erase(r.Context(), r.PathValue("user"))
+		}),
+		route("POST "+devicePath+"/tokens", web.Admin, http.StatusCreated, issueToken),
+		route("DELETE /v1/tokens/{id}", web.Admin, http.StatusNoContent, func(r *http.Request, o operate.Operator) (any, error) {
+			return nil, o.RevokeToken(r.Context(), r.PathValue("id"))
+		}),
+	}
+	for _, kind := range []control.Kind{control.Reset, control.Approve, control.Retrain, control.Rollback} {
+		routes = append(routes, route("POST "+devicePath+"/"+string(kind), web.Admin, http.StatusAccepted,
+			func(r *http.Request, o operate.Operator) (any, error) {
+				return nil, o.Act(r.Context(), kind, r.PathValue("user"), r.PathValue("device"))
+			}))
+	}
+	for _, verb := range []string{"release", "discard"} {
+		routes = append(routes, route("POST /v1/breaker/"+verb, web.Admin, http.StatusAccepted,
+			func(r *http.Request, o operate.Operator) (any, error) {
+				return nil, o.CloseBreaker(r.Context(), verb == "discard")
+			}))
+	}
+	return routes
+}
+
+func explain(err error) error {
+	switch {
+	case errors.Is(err, fleet.ErrUnknown):
+		return web.Errorf(http.StatusNotFound, "%v", err)
+	case errors.Is(err, operate.ErrRefused):
+		return web.Errorf(http.StatusBadRequest, "%v", err)
+	case errors.Is(err, stored.ErrUnreadable), errors.Is(err, stored.ErrNewer):
+		return web.Errorf(http.StatusInternalServerError, "%v", err)
+	}
+	return err
+}
+
+func summary(r *http.Request, o operate.Operator) (any, error) {
+	counts, err := o.Fleet.Summary(r.Context())
+	breaker, breakerErr := deliver.ReadBreaker(r.Context(), o.Store)
+	return struct {
+		fleet.Summary
+		Breaker deliver.BreakerState `json:"breaker"`
+	}{counts, breaker}, errors.Join(err, breakerErr)
+}
+
+func find(r *http.Request, o operate.Operator) (any, error) {
+	given := r.URL.Query()
+	q := fleet.Query{Search: given.Get("search"), After: given.Get("after"), Limit: pageSize}
+	for name, into := range map[string]*int{"level": &q.Level, "limit": &q.Limit} {
+		if given.Get(name) == "" {
+			continue
+		}
+		if *into, _ = strconv.Atoi(given.Get(name)); *into < 1 || *into > maxPage {
+			return nil, web.Errorf(http.StatusBadRequest, "%s must be a number from 1 to %d", name, maxPage)
+		}
+	}
+	return o.Fleet.Find(r.Context(), q)
+}
+
+func pause(r *http.Request, o operate.Operator) (any, error) {
+	var body struct{ Seconds *int32 }
+	if err := web.ReadJSON(r, &body); err != nil || body.Seconds == nil {
+		return nil, web.Errorf(http.StatusBadRequest, `give the length as {"seconds": 3600}; 0 ends a pause`)
+	}
+	return nil, o.Pause(r.Context(), r.PathValue("user"), r.PathValue("device"), time.Duration(*body.Seconds)*time.Second)
+}
+
+func issueToken(r *http.Request, o operate.Operator) (any, error) {
+	var body struct{ Credentials bool }
+	if err := web.ReadJSON(r, &body); err != nil {
+		return nil, err
+	}
+	text, grant, err := o.IssueToken(r.Context(), token.Grant{User: r.PathValue("user"), Device: r.PathValue("device"), Credentials: body.Credentials}, "")
+	return struct {
+		token.Grant
+		Token string `json:"token"`
+	}{grant, text}, err
+}

@@ -1,0 +1,241 @@
+package fleet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/bubblemap/bubblemap/internal/decide/control"
+	"github.com/bubblemap/bubblemap/internal/decide/device"
+	"github.com/bubblemap/bubblemap/internal/decide/enrol"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/run/training"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/schemes"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+// ErrUnknown means that there is no such user or device.
+var ErrUnknown = errors.New("not known")
+
+// Detail is a device with its recent past.
+type Detail struct {
+	Device
+	// Models is those that are kept, oldest first. The last is in force.
+	Models  []Model `json:"models"`
+	History []Point `json:"history"`
+}
+
+// Model describes a model. Its content is never given out, since it holds other
+// people's rows.
+type Model struct {
+	Version int       `json:"version"`
+	ID      string    `json:"id"`
+	Since   time.Time `json:"since"`
+	Schemes []string  `json:"schemes"`
+}
+
+// Point is a score, a passcode or a reset, and where it left the device.
+type Point struct {
+	Time    time.Time          `json:"time"`
+	Kind    string             `json:"kind"`
+	Level   int                `json:"level"`
+	Score   *float64           `json:"score,omitempty"`
+	Schemes map[string]float64 `json:"schemes,omitempty"`
+	Alpha   float64            `json:"alpha"`
+	Beta    float64            `json:"beta"`
+}
+
+// record is a user's state, and where it is.
+type record struct {
+	device.User
+	name      string
+	partition int
+}
+
+func (f *Fleet) record(ctx context.Context, user string) (r record, err error) {
+	err = f.users(ctx, []string{user}, func(partition int, _ string, value []byte) error {
+		r.name, r.partition = user, partition
+		return stored.Decode(value, &r.User)
+	})
+	if err == nil && len(r.Devices) == 0 {
+		err = fmt.Errorf("user %q is %w", user, ErrUnknown)
+	}
+	return r, err
+}
+
+func (f *Fleet) device(ctx context.Context, user, id string) (record, *device.State, error) {
+	r, err := f.record(ctx, user)
+	if err == nil && r.Devices[id] == nil {
+		err = fmt.Errorf("device %q of user %q is %w", id, user, ErrUnknown)
+	}
+	return r, r.Devices[id], err
+}
+
+// Device returns one device.
+func (f *Fleet) Device(ctx context.Context, user, id string) (Device, error) {
+	_, s, err := f.device(ctx, user, id)
+	if err != nil {
+		return Device{}, err
+	}
+	return f.describe(user, id, s), nil
+}
+
+// Detail returns one device with its past.
+func (f *Fleet) Detail(ctx context.Context, user, id string) (Detail, error) {
+	r, _, err := f.device(ctx, user, id)
+	if err != nil {
+		return Detail{}, err
+	}
+	return f.detail(ctx, r, id)
+}
+
+func (f *Fleet) detail(ctx context.Context, r record, id string) (Detail, error) {
+	s := r.Devices[id]
+	d := Detail{Device: f.describe(r.name, id, s), Models: []Model{}, History: []Point{}}
+	for _, m := range s.Models {
+		d.Models = append(d.Models, Model{m.Version, m.ID, time.UnixMilli(m.Since).UTC(), m.Schemes})
+	}
+	pages, err := stored.GetAll[[]device.Point](ctx, f.Store, r.partition, stored.History, s.History.Keys(r.name, id))
+	for _, p := range slices.Concat(append(pages, s.History.Page)...) {
+		point := Point{
+			Time: time.UnixMilli(p.Time).UTC(), Kind: p.Kind.String(), Level: p.Level,
+			Alpha: float64(p.Alpha) / 1e4, Beta: float64(p.Beta) / 1e4, Schemes: map[string]float64{},
+		}
+		if p.Kind == device.Scored {
+			point.Score = new(float64(p.Score) / 1e4)
+		}
+		for scheme, part := range p.Parts {
+			point.Schemes[scheme] = float64(part) / 1e4
+		}
+		d.History = append(d.History, point)
+	}
+	return d, err
+}
+
+// Export is all that is stored of one user, and nothing of anyone else.
+type Export struct {
+	User    string           `json:"user"`
+	Devices []ExportedDevice `json:"devices"`
+}
+
+// ExportedDevice is a device with the features that its models learn from.
+type ExportedDevice struct {
+	Detail
+	Kind     string     `json:"device_kind,omitempty"`
+	Features []Features `json:"features"`
+}
+
+// Features is one scheme's rows from one cycle.
+type Features struct {
+	Scheme string        `json:"scheme"`
+	Time   time.Time     `json:"time"`
+	Rows   []schemes.Row `json:"rows"`
+}
+
+// Export returns a user's data.
+func (f *Fleet) Export(ctx context.Context, user string) (Export, error) {
+	r, err := f.record(ctx, user)
+	if err != nil {
+		return Export{}, err
+	}
+	export := Export{User: user}
+	for _, id := range slices.Sorted(maps.Keys(r.Devices)) {
+		d := ExportedDevice{Kind: r.Devices[id].Kind}
+		if d.Detail, err = f.detail(ctx, r, id); err == nil {
+			d.Features, err = f.features(ctx, r, id)
+		}
+		if err != nil {
+			return Export{}, err
+		}
+		export.Devices = append(export.Devices, d)
+	}
+	return export, nil
+}
+
+func (f *Fleet) features(ctx context.Context, r record, id string) ([]Features, error) {
+	all, progress, who := []Features{}, &r.Devices[id].Enrolment, enrol.Subject{User: r.name, Device: id}
+	for _, scheme := range slices.Sorted(maps.Keys(progress.Samples)) {
+		cycles, err := stored.GetAll[enrol.Cycle](ctx, f.Store, r.partition, stored.Samples, progress.Keys(who, scheme))
+		if err != nil {
+			return nil, err
+		}
+		for _, c := range cycles {
+			all = append(all, Features{scheme, time.UnixMilli(c.Time).UTC(), c.Rows})
+		}
+	}
+	confirmed, err := stored.GetAll[score.Evidence](ctx, f.Store, r.partition, stored.Samples, progress.ConfirmedKeys(who))
+	for _, e := range confirmed {
+		for _, scheme := range slices.Sorted(maps.Keys(e.Rows)) {
+			all = append(all, Features{scheme, time.UnixMilli(e.Time).UTC(), e.Rows[scheme]})
+		}
+	}
+	return all, err
+}
+
+// Model returns the record of the model that was in force for a device at a time
+// of the log, or nil. A time of 0 asks for the newest, even if it is only staged.
+func (f *Fleet) Model(ctx context.Context, user, id string, logTime int64) (*control.Record, error) {
+	if logTime == 0 {
+		var staged control.Record
+		if ok, err := stored.Get(ctx, f.Store, state.Shared, stored.Staged, stored.Key(user, id), &staged); ok || err != nil {
+			return &staged, err
+		}
+	}
+	r, s, err := f.device(ctx, user, id)
+	if errors.Is(err, ErrUnknown) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	for _, m := range slices.Backward(s.Models) {
+		if logTime == 0 || m.Since < logTime {
+			return f.load(ctx, r, id, m)
+		}
+	}
+	return nil, nil
+}
+
+// Previous returns the record of the model before the one in force, or nil.
+func (f *Fleet) Previous(ctx context.Context, user, id string) (*control.Record, error) {
+	r, s, err := f.device(ctx, user, id)
+	if err != nil || len(s.Models) < 2 {
+		return nil, err
+	}
+	return f.load(ctx, r, id, s.Models[len(s.Models)-2])
+}
+
+func (f *Fleet) load(ctx context.Context, r record, id string, m device.Model) (*control.Record, error) {
+	found := &control.Record{Kind: control.Model, User: r.name, Device: id, T: max(m.Since, 1), Peers: m.Peers}
+	ok, err := stored.Get(ctx, f.Store, r.partition, stored.Models, stored.ModelKey(r.name, id, m.Version), &found.Model)
+	if !ok && err == nil {
+		err = fmt.Errorf("model %s is missing from the store", m.ID)
+	}
+	return found, err
+}
+
+// Holder is a device that has a model with some user's rows.
+type Holder struct {
+	User, Device string
+	// Purging means that it has been asked to train without them.
+	Purging bool
+}
+
+// Holders reads the whole fleet for the devices whose models hold a user's rows.
+func (f *Fleet) Holders(ctx context.Context, user string) (holders []Holder, err error) {
+	tag := training.Tag(user)
+	err = f.users(ctx, nil, func(_ int, name string, value []byte) error {
+		var u device.User
+		_ = stored.Decode(value, &u) // a damaged user has its own alert, and must not hold this up
+		for id, s := range u.Devices {
+			if slices.ContainsFunc(s.Models, func(m device.Model) bool { return m.Holds(tag) }) {
+				holders = append(holders, Holder{name, id, slices.Contains(s.Purge, tag)})
+			}
+		}
+		return nil
+	})
+	return holders, err
+}

@@ -1,0 +1,172 @@
+// Package fleet answers operators' questions from the store. It only reads.
+package fleet
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/decide/control"
+	"github.com/bubblemap/bubblemap/internal/decide/device"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+// Device is one device as of the latest commit. Its JSON is what `status --json`
+// prints.
+type Device struct {
+	User   string      `json:"user"`
+	Device string      `json:"device"`
+	Level  event.Level `json:"level"`
+	Locked bool        `json:"locked"`
+	// Exploded means that a passcode will not open it.
+	Exploded bool     `json:"exploded"`
+	Score    *float64 `json:"score,omitempty"`
+	Alpha    float64  `json:"alpha"`
+	Beta     float64  `json:"beta"`
+	// Joined is when the broker stored its first record.
+	Joined time.Time `json:"joined,omitzero"`
+	// Seen is the latest time on the device's clock.
+	Seen time.Time `json:"seen,omitzero"`
+	// Silent means that nothing has come from it for long.
+	Silent bool `json:"silent"`
+	// PausedUntil is when its scores count again, if it is paused.
+	PausedUntil time.Time `json:"paused_until,omitzero"`
+	// Sampling is the latest advice: "full" or "thin".
+	Sampling string `json:"sampling,omitempty"`
+	// Enforce is false if its events are in shadow mode.
+	Enforce bool `json:"enforce"`
+	// Sequence is that of its latest privilege event.
+	Sequence uint64 `json:"sequence"`
+	// Enrolment is "unconfirmed", "learning", "enrolled", or "staged" if an
+	// operator's model is not in force yet.
+	Enrolment string `json:"enrolment"`
+	// Training means that a model has been asked for.
+	Training bool              `json:"training"`
+	Model    string            `json:"model,omitempty"`
+	Schemes  map[string]Scheme `json:"schemes,omitempty"`
+	// Error says why the user's state cannot be read.
+	Error string `json:"error,omitempty"`
+}
+
+// Used returns the names of the schemes that score the device, in order.
+func (d Device) Used() []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(d.Schemes)), func(name string) bool { return !d.Schemes[name].Used })
+}
+
+// Trainable reports whether any scheme has had a full sample.
+func (d Device) Trainable() bool {
+	return slices.ContainsFunc(slices.Collect(maps.Values(d.Schemes)), func(s Scheme) bool { return s.Used || s.Refused != "" || s.Cycles == s.Wanted })
+}
+
+// Scheme is how far one scheme has come on one device.
+type Scheme struct {
+	Used bool `json:"used"`
+	// Cycles have been sampled, and Wanted is how many the next training needs.
+	Cycles int `json:"cycles,omitempty"`
+	Wanted int `json:"wanted,omitempty"`
+	// Refused says why the latest training left the scheme out.
+	Refused string `json:"refused,omitempty"`
+}
+
+// Fleet is a view of the store.
+type Fleet struct {
+	Store state.Reader
+	Rules *device.Rules
+
+	roster cache
+}
+
+// Devices returns those of the given users, or of all, in order.
+func (f *Fleet) Devices(ctx context.Context, only ...string) ([]Device, error) {
+	devices := map[[2]string]Device{}
+	err := f.users(ctx, only, func(_ int, name string, value []byte) error {
+		var u device.User
+		if err := stored.Decode(value, &u); err != nil {
+			devices[[2]string{name}] = Device{User: name, Error: err.Error()}
+		}
+		for id, s := range u.Devices {
+			devices[[2]string{name, id}] = f.describe(name, id, s)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	// A staged model waits for a worker, so the table is small while one runs.
+	err = stored.Each(ctx, f.Store, state.Shared, stored.Staged, func(_ string, r control.Record) error {
+		if key := [2]string{r.User, r.Device}; len(only) == 0 || slices.Contains(only, r.User) {
+			d := devices[key]
+			d.User, d.Device, d.Enrolment = r.User, r.Device, "staged"
+			devices[key] = d
+		}
+		return nil
+	})
+	return slices.SortedFunc(maps.Values(devices), func(a, b Device) int {
+		return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Device, b.Device))
+	}), err
+}
+
+// users visits stored records. The store does not know the broker's hash, so a
+// user is looked for in every partition.
+func (f *Fleet) users(ctx context.Context, only []string, visit func(partition int, name string, value []byte) error) error {
+	store := f.Store
+	partitions, err := stored.Partitions(ctx, store)
+	keys := make([]string, len(only))
+	for i, name := range only {
+		keys[i] = event.Escape(name)
+	}
+	for p := 0; p < partitions && err == nil; p++ {
+		if len(only) == 0 {
+			err = store.Scan(ctx, p, stored.Users, func(key string, value []byte) error { return visit(p, stored.Unescape(key), value) })
+			continue
+		}
+		var values [][]byte
+		values, err = store.Get(ctx, p, stored.Users, keys...)
+		for i := 0; i < len(values) && err == nil; i++ {
+			if values[i] != nil {
+				err = visit(p, only[i], values[i])
+			}
+		}
+	}
+	return err
+}
+
+func (f *Fleet) describe(user, id string, s *device.State) Device {
+	d := Device{
+		User: user, Device: id, Level: s.Level, Locked: s.BMap.Locked(), Exploded: s.BMap.Exploded,
+		Alpha: s.BMap.Alpha, Beta: s.BMap.Beta, Sequence: s.Events, Training: s.Enrolment.Pending, Schemes: map[string]Scheme{},
+	}
+	d.Sampling = map[bool]string{false: "full", true: "thin"}[s.Sampler.Thin]
+	d.Joined = time.UnixMilli(s.Joined).UTC()
+	d.Silent, d.Enforce = s.Silent, f.Rules.Enforces(user)
+	if until := time.UnixMilli(s.PausedUntil); until.After(time.Now()) {
+		d.PausedUntil = until.UTC()
+	}
+	if s.BMap.Cycles > 0 {
+		d.Score = &s.BMap.Score
+	}
+	if s.Window.Now > 0 {
+		d.Seen = time.UnixMilli(s.Window.Now).UTC()
+	}
+	model, enrolled := s.Model()
+	switch {
+	case enrolled:
+		d.Enrolment, d.Model = "enrolled", model.ID
+	case s.Enrolment.Waiting(f.Rules.Enrol):
+		d.Enrolment = "unconfirmed"
+	default:
+		d.Enrolment = "learning"
+	}
+	for _, name := range slices.Concat(model.Schemes, slices.Collect(maps.Keys(s.Refused)), slices.Collect(maps.Keys(s.Enrolment.Samples))) {
+		scheme := Scheme{Used: slices.Contains(model.Schemes, name), Refused: s.Refused[name]}
+		if sample := s.Enrolment.Samples[name]; sample != nil {
+			scheme.Cycles, scheme.Wanted = sample.Next, sample.Next+sample.Need
+		}
+		d.Schemes[name] = scheme
+	}
+	return d
+}

@@ -1,0 +1,128 @@
+package operate
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/admin/fleet"
+	"github.com/bubblemap/bubblemap/internal/decide/control"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/intake/token"
+	"github.com/bubblemap/bubblemap/internal/run/training"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+// erasure is stored until no model holds the user's rows, so that any worker can
+// finish it.
+type erasure struct {
+	User  string    `cbor:"User"`
+	Began time.Time `cbor:"Began"`
+	// Sent means that the user's own data is gone, or on its way out.
+	Sent bool `cbor:"Sent"`
+}
+
+// A model that was being trained when an erasure began may arrive this late.
+const erasureWatch = 10 * time.Minute
+
+// Erase deletes a user's state, features, models and tokens. The workers then
+// train again every model that holds the user's rows.
+func (o Operator) Erase(ctx context.Context, user string) error {
+	devices, err := o.Fleet.Devices(ctx, user)
+	grants, tokenErr := token.List(ctx, o.Store, user)
+	if err = errors.Join(err, tokenErr); err != nil {
+		return err
+	}
+	if len(devices) == 0 && len(grants) == 0 || user == "" {
+		// A restored backup may have the user in nothing but a cohort, or its models.
+		member, err := training.Member(ctx, o.Store, user)
+		holders, holdersErr := o.Fleet.Holders(ctx, user)
+		if err != nil || holdersErr != nil || !member && len(holders) == 0 {
+			return cmp.Or(err, holdersErr, fmt.Errorf("user %q is %w", user, fleet.ErrUnknown))
+		}
+	}
+	if err := o.Audit(ctx, event.Act{Action: "erase", User: user}); err != nil {
+		return err
+	}
+	e := erasure{User: user, Began: time.Now().UTC()}
+	if err := stored.Set(ctx, o.Store, stored.Erasures, event.Escape(user), stored.Encode(e)); err != nil {
+		return err
+	}
+	return o.begin(ctx, e)
+}
+
+func (o Operator) begin(ctx context.Context, e erasure) error {
+	grants, err := token.List(ctx, o.Store, e.User)
+	for i := 0; i < len(grants) && err == nil; i++ {
+		err = token.Revoke(ctx, o.Store, grants[i].ID)
+	}
+	for _, table := range []string{stored.Unannounced, stored.Staged} {
+		err = errors.Join(err, stored.DeleteUser(ctx, o.Store, table, 0, e.User))
+	}
+	if err = errors.Join(err, stored.DeleteUser(ctx, o.Store, stored.Withheld, 1, e.User), training.Leave(ctx, o.Store, e.User)); err != nil {
+		return err
+	}
+	if err := o.Control.Send(ctx, control.Record{Kind: control.Erase, User: e.User, Device: control.AnyDevice}); err != nil {
+		return err
+	}
+	e.Sent = true
+	return stored.Set(ctx, o.Store, stored.Erasures, event.Escape(e.User), stored.Encode(e))
+}
+
+// Erasing reports whether the store still has any of an erased user's devices
+// as they were, or any model with that user's rows.
+func (o Operator) Erasing(ctx context.Context, user string, since time.Time) (bool, error) {
+	holders, err := o.Fleet.Holders(ctx, user)
+	if err != nil || len(holders) > 0 {
+		return true, err
+	}
+	devices, err := o.Fleet.Devices(ctx, user)
+	for _, d := range devices {
+		if d.Joined.Before(since) && time.Since(since) < erasureWatch { // clocks may disagree
+			return true, err
+		}
+	}
+	return false, err
+}
+
+// finish takes an erasure further, and reports whether all is done for now.
+func (o Operator) finish(ctx context.Context, e erasure) (bool, error) {
+	if !e.Sent {
+		if time.Since(e.Began) < 10*time.Second { // whoever began it is still at work
+			return false, nil
+		}
+		return false, o.begin(ctx, e)
+	}
+	busy, err := o.Erasing(ctx, e.User, e.Began)
+	if err != nil {
+		return false, err
+	}
+	// A trainer may have put the user back before the erasure reached it.
+	if err := training.Leave(ctx, o.Store, e.User); err != nil {
+		return false, err
+	}
+	if !busy {
+		if time.Since(e.Began) > erasureWatch {
+			_, err = o.Store.Swap(ctx, stored.Erasures, event.Escape(e.User), stored.Encode(e), nil)
+		}
+		return true, err
+	}
+	holders, err := o.Fleet.Holders(ctx, e.User)
+	for i := 0; i < len(holders) && err == nil; i++ {
+		if h := holders[i]; !h.Purging {
+			err = o.Control.Send(ctx, control.Record{Kind: control.Retrain, User: h.User, Device: h.Device, Peers: []uint32{training.Tag(e.User)}})
+		}
+	}
+	return false, err
+}
+
+func (o Operator) erasures(ctx context.Context) (all []erasure, err error) {
+	err = stored.Each(ctx, o.Store, state.Shared, stored.Erasures, func(_ string, e erasure) error {
+		all = append(all, e)
+		return nil
+	})
+	return all, err
+}

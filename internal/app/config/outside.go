@@ -1,0 +1,154 @@
+package config
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"net"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/bubblemap/bubblemap/internal/deliver"
+	"github.com/bubblemap/bubblemap/internal/deliver/caep"
+	"github.com/bubblemap/bubblemap/internal/infra/web"
+)
+
+// Token is an API token. Secrets stay out of the file, which only names their
+// variables.
+type Token struct {
+	Name      string `yaml:"name"`
+	Role      string `yaml:"role"`
+	SecretEnv string `yaml:"secret_env"`
+}
+
+// Webhook is a destination for signed events.
+type Webhook struct {
+	// Name, if given, lets the URL change without losing the position.
+	Name      string `yaml:"name"`
+	URL       string `yaml:"url"`
+	SecretEnv string `yaml:"secret_env"`
+}
+
+// Push is a CAEP receiver that does not manage a stream of its own.
+type Push struct {
+	Name             string `yaml:"name"`
+	URL              string `yaml:"url"`
+	Audience         string `yaml:"audience"`
+	Format           string `yaml:"format"`
+	AuthorizationEnv string `yaml:"authorization_env"`
+}
+
+var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
+
+// IsLoopback reports whether a listener's address is for this machine alone.
+func IsLoopback(address string) bool {
+	host, _, _ := net.SplitHostPort(address)
+	return host == "localhost" || net.ParseIP(host).IsLoopback()
+}
+
+// SecureHTTP reports whether the operators' listener has TLS.
+func (c *Config) SecureHTTP() bool { return c.TLS.Cert != "" && !IsLoopback(c.HTTP) }
+
+func (k *checker) web(key, raw string) *url.URL {
+	u, err := url.Parse(raw)
+	if k.need(err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Host != "", key, "needs a URL that starts with https:// or http://"); err != nil {
+		return &url.URL{}
+	}
+	return u
+}
+
+// name gives a destination one that does not reveal its URL, which may be a secret.
+func (k *checker) name(key string, name *string, raw string, taken *[]string) {
+	if k.web(key, raw); *name == "" {
+		sum := sha256.Sum256([]byte(raw))
+		*name = fmt.Sprintf("%x", sum[:4])
+	}
+	k.need(validName.MatchString(*name) && !slices.Contains(*taken, *name), key, "needs a name of its own, of letters, digits, - and _")
+	*taken = append(*taken, *name)
+}
+
+func (c *Config) checkOutside(k *checker) {
+	for _, listener := range [][2]string{{"http", c.HTTP}, {"ingest", c.Ingest}, {"mqtt_listen", c.MQTTListen}} {
+		if listener[1] != Off {
+			k.address(listener[0], listener[1])
+		}
+	}
+	k.need(c.HTTP == Off || IsLoopback(c.HTTP) || len(c.API.Tokens) > 0, "http", "is beyond loopback, which needs api.tokens")
+	k.need(c.MQTTListen == Off || c.Stream == "", "mqtt_listen", "is for the embedded broker, and stream names another")
+	k.need((c.TLS.Cert == "") == (c.TLS.Key == ""), "tls", "needs both cert and key")
+	for i := range c.API.Tokens {
+		t, key := &c.API.Tokens[i], fmt.Sprintf("api.tokens[%d]", i)
+		k.need(t.Name != "" && t.SecretEnv != "", key, "needs name, role and secret_env")
+		k.oneOf(key+".role", &t.Role, string(web.Read), string(web.Admin), string(web.Receiver))
+	}
+
+	d := &c.Deliver
+	k.need(d.GiveUpAfter > 0, "deliver.give_up_after", "must be above 0s")
+	k.need(0 <= d.Breaker.Share && d.Breaker.Share < 1, "deliver.breaker.share", "must be from 0 to below 1")
+	k.need(d.Breaker.Least >= 1 && d.Breaker.Window > 0, "deliver.breaker", "needs least and window above 0")
+	var hooks, pushes []string
+	for i := range d.Webhooks {
+		w, key := &d.Webhooks[i], fmt.Sprintf("deliver.webhooks[%d]", i)
+		k.name(key, &w.Name, w.URL, &hooks)
+		k.need(w.SecretEnv != "", key, "needs secret_env")
+	}
+	if d.CAEP.Issuer = strings.TrimSuffix(d.CAEP.Issuer, "/"); d.CAEP.Issuer != "" || len(d.CAEP.Push)+len(d.CAEP.Allow) > 0 {
+		u := k.web("deliver.caep.issuer", d.CAEP.Issuer)
+		k.need(u.Path == "" && u.RawQuery == "", "deliver.caep.issuer", "must have no path")
+	}
+	k.oneOf("deliver.caep.subject", &d.CAEP.Subject, "complex", "email")
+	for i, allowed := range d.CAEP.Allow {
+		k.web(fmt.Sprintf("deliver.caep.allow[%d]", i), allowed)
+	}
+	for i := range d.CAEP.Push {
+		p, key := &d.CAEP.Push[i], fmt.Sprintf("deliver.caep.push[%d]", i)
+		k.name(key, &p.Name, p.URL, &pushes)
+		if k.need(p.Audience != "", key, "needs audience"); p.Format != "" {
+			k.oneOf(key+".format", &p.Format, "caep", "okta")
+		}
+	}
+}
+
+// Keys returns the API tokens, by their hashes.
+func (c *Config) Keys() (map[[sha256.Size]byte]web.Key, error) {
+	keys := map[[sha256.Size]byte]web.Key{}
+	for i, t := range c.API.Tokens {
+		secret := strings.TrimSpace(c.getenv(t.SecretEnv))
+		sum := sha256.Sum256([]byte(secret))
+		if _, repeated := keys[sum]; len(secret) < 16 || repeated {
+			return nil, fmt.Errorf("api.tokens[%d]: the variable %s must hold a token of its own, of 16 characters or more, as from: openssl rand -hex 24", i, t.SecretEnv)
+		}
+		keys[sum] = web.Key{Name: t.Name, Role: web.Role(t.Role)}
+	}
+	return keys, nil
+}
+
+// Webhooks returns their routes.
+func (c *Config) Webhooks() (routes []deliver.Route, err error) {
+	for i, w := range c.Deliver.Webhooks {
+		route, err := deliver.Webhook("webhook-"+w.Name, w.URL, c.getenv(w.SecretEnv))
+		if err != nil {
+			return nil, fmt.Errorf("deliver.webhooks[%d]: the variable %s %w", i, w.SecretEnv, err)
+		}
+		routes = append(routes, route)
+	}
+	return routes, nil
+}
+
+// Pushes returns the CAEP receivers that the operator has set up.
+func (c *Config) Pushes() (streams []caep.Stream, err error) {
+	for i, p := range c.Deliver.CAEP.Push {
+		s := caep.Stream{ID: p.Name, Audience: p.Audience, URL: p.URL}
+		if p.AuthorizationEnv != "" {
+			if s.Authorization = strings.TrimSpace(c.getenv(p.AuthorizationEnv)); s.Authorization == "" {
+				return nil, fmt.Errorf("deliver.caep.push[%d]: the variable %s is empty", i, p.AuthorizationEnv)
+			}
+		}
+		if p.Format == "okta" {
+			s.Requested = []string{caep.SessionRevoked, caep.OktaDeviceRisk}
+		}
+		streams = append(streams, s)
+	}
+	return streams, nil
+}

@@ -1,0 +1,136 @@
+package service
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/bubblemap/bubblemap/internal/admin/api"
+	"github.com/bubblemap/bubblemap/internal/admin/console"
+	"github.com/bubblemap/bubblemap/internal/app/config"
+	"github.com/bubblemap/bubblemap/internal/infra/embedded"
+	"github.com/bubblemap/bubblemap/internal/infra/web"
+	"github.com/bubblemap/bubblemap/internal/intake/ingest"
+)
+
+// site is an HTTP listener. Its zero value is one that is off.
+type site struct {
+	// URL is where it can be reached.
+	URL      string
+	listener net.Listener
+	handler  http.Handler
+}
+
+// listen opens the two listeners. Devices' goes beyond loopback only with TLS,
+// since browsers give no motion without it, and tokens must not travel in clear.
+func (s *Service) listen(c *config.Config) (err error) {
+	for _, l := range []struct {
+		site          *site
+		flag, address string
+		secure        bool
+	}{
+		{&s.Operators, "--http", c.HTTP, c.SecureHTTP()},
+		{&s.Devices, "--ingest", c.Ingest, c.TLS.Cert != "" || !config.IsLoopback(c.Ingest)},
+	} {
+		if l.address == config.Off {
+			continue
+		}
+		if l.site.listener, err = net.Listen("tcp", l.address); err != nil {
+			return fmt.Errorf("cannot listen (choose another address with %s): %w", l.flag, err)
+		}
+		s.client.opened = append(s.client.opened, listenerCloser{l.site.listener})
+		l.site.URL = "http://" + embedded.Reachable(l.site.listener.Addr())
+		if l.secure {
+			secure, err := embedded.TLS(c.TLS.Cert, c.TLS.Key, c.DataDir)
+			if err != nil {
+				return err
+			}
+			l.site.listener, l.site.URL = tls.NewListener(l.site.listener, secure), "https"+strings.TrimPrefix(l.site.URL, "http")
+		}
+	}
+	return nil
+}
+
+// listenerCloser allows for a listener that its server has closed already.
+type listenerCloser struct{ net.Listener }
+
+func (l listenerCloser) Close() error {
+	_ = l.Listener.Close()
+	return nil
+}
+
+// route gives devices their own routes, and operators those and all the rest.
+func (s *Service) route(c *config.Config, log *slog.Logger, more []web.Route) error {
+	keys, err := c.Keys()
+	if err != nil {
+		return err
+	}
+	guard := &web.Guard{Keys: keys, Loopback: config.IsLoopback(c.HTTP), Log: log}
+	for _, host := range c.API.Hosts {
+		guard.Hosts = append(guard.Hosts, strings.ToLower(host))
+	}
+	if issuer, err := url.Parse(c.Deliver.CAEP.Issuer); err == nil && issuer.Host != "" {
+		guard.Hosts = append(guard.Hosts, strings.ToLower(issuer.Hostname()))
+	}
+	// A name of its own means a proxy in front, and so callers from beyond loopback.
+	if len(keys) == 0 {
+		guard.Hosts = nil
+	}
+
+	s.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	auto := promauto.With(s.registry)
+	auto.NewGaugeFunc(prometheus.GaugeOpts{Name: "bubblemap_ready", Help: "1 while /readyz succeeds."},
+		func() float64 { return map[bool]float64{true: 1}[s.Ready() == nil] })
+	gateway := &ingest.Gateway{Sink: s.Input, Store: s.Store, Fleet: s.Operator.Fleet, Requests: auto.NewCounterVec(
+		prometheus.CounterOpts{Name: "bubblemap_ingest_requests_total", Help: "Requests from devices."}, []string{"status"})}
+	public := append(gateway.Routes(),
+		web.Serve("GET /healthz", web.Anyone, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })),
+		web.Serve("GET /readyz", web.Anyone, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if err := s.Ready(); err == nil {
+				fmt.Fprintln(w, "ready")
+			} else if config.IsLoopback(r.RemoteAddr) && config.IsLoopback(r.Host) {
+				http.Error(w, "not ready: "+err.Error(), http.StatusServiceUnavailable)
+			} else { // the cause names servers
+				http.Error(w, "not ready: see the log", http.StatusServiceUnavailable)
+			}
+		})))
+	s.Routes = slices.Concat(public, api.Routes(s.Operator), console.Routes(), more,
+		[]web.Route{web.Serve("GET /metrics", web.Read, promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{}))})
+	s.Devices.handler, s.Operators.handler = guard.Handler(public), guard.Handler(s.Routes)
+	return nil
+}
+
+// serve lets requests in hand finish when ctx ends, but not for long.
+func (s site) serve(ctx context.Context, log *slog.Logger) {
+	if s.listener == nil {
+		return
+	}
+	server := &http.Server{
+		Handler: s.handler, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+		MaxHeaderBytes: 32 << 10, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
+	}
+	stopped := make(chan struct{})
+	context.AfterFunc(ctx, func() {
+		defer close(stopped)
+		grace, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+		defer cancel()
+		_ = errors.Join(server.Shutdown(grace), server.Close())
+	})
+	if err := server.Serve(s.listener); !errors.Is(err, http.ErrServerClosed) {
+		log.Error("the HTTP server has stopped", "error", err)
+	}
+	<-stopped
+}

@@ -1,0 +1,46 @@
+package device
+
+import (
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/operators/score"
+)
+
+// learn passes a cycle on to enrolment and to the model's updates. own is what
+// the model made of it.
+func (d *Device) learn(e score.Evidence, own score.Result, suspect bool) {
+	switch update := &d.Enrolment.Update; {
+	case !d.rules.Enrol.Update || len(own.Parts) == 0:
+	case suspect:
+		update.Doubt()
+	default:
+		d.write(d.Enrolment.Confirm(d.subject(), d.cycleOf(e.Time), e, d.profile.Rank(own.Score), d.BMap.Level())...)
+	}
+	// A scheme enrols only a holder who is not in doubt.
+	if d.BMap.Position == 0 && !suspect && d.BMap.WrongPasscodes == 0 {
+		d.write(d.Enrolment.Collect(d.rules.Enrol, d.subject(), e)...)
+	}
+}
+
+// advise tells the device how much to sample. One that is still being learnt
+// must send everything.
+func (d *Device) advise(at int64) {
+	if !d.rules.Advise || d.profile == nil || d.Enrolment.Sampling(d.rules.Enrol) {
+		if d.Sampler.Thin {
+			d.Sampler = Sampler{}
+			d.sendAdvice(at)
+		}
+	} else if d.Sampler.Advise(d.cycleOf(at), &d.BMap) {
+		d.sendAdvice(at)
+	}
+}
+
+func (d *Device) sendAdvice(at int64) {
+	n := event.Notice{Reason: "full", Detail: "Run the motion sensors throughout."}
+	if length := d.rules.Window.Length; d.Sampler.Thin {
+		n = event.Notice{Reason: "thin", Detail: "The owner is not in doubt, so the motion sensors may rest for most of each cycle.", Sampling: &event.Sampling{
+			CycleMillis: length.Milliseconds(), OnMillis: int64(ThinShare*float64(length.Milliseconds()) + 0.5),
+			ValidSeconds: int64(Lease * length.Seconds()),
+		}}
+	}
+	d.notice(event.DeviceSampling, at, n)
+}

@@ -1,0 +1,206 @@
+// Package device joins the operators for one device: records go through the
+// window, cycles are scored, and BubbleMap turns scores and passcodes into
+// events. It is pure, and the live service and replay both run it, which is why
+// they give the same bytes.
+package device
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/decide/control"
+	"github.com/bubblemap/bubblemap/internal/decide/enrol"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
+	"github.com/bubblemap/bubblemap/operators/bmap"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/operators/window"
+	"github.com/bubblemap/bubblemap/schemes"
+)
+
+// Device is a State at work.
+type Device struct {
+	*State
+	User, ID string
+	// Changed means that the State must be stored before the log's position may
+	// pass the records so far. The owner clears it.
+	Changed bool
+
+	rules   *Rules
+	out     *Output
+	profile *score.Profile // nil while learning
+	bubbles *bmap.Map
+}
+
+// Open puts a state to work. The model is the one that is in force, or nil. All
+// that the device brings about is added to out.
+func Open(rules *Rules, user, id string, s *State, model []byte, out *Output) (*Device, error) {
+	d := &Device{State: s, User: user, ID: id, rules: rules, out: out, bubbles: rules.unenrolled}
+	if model != nil {
+		profile, err := score.Load(rules.Schemes, model)
+		if err == nil {
+			err = d.use(profile)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if s.Level.Level == 0 {
+		s.BMap, s.Basis, s.Level = d.bubbles.Start(), d.bubbles.Initial(), rules.level(1)
+	}
+	if s.Basis != d.bubbles.Initial() || s.BMap.Levels != rules.BMap.Levels {
+		d.adopt()
+	}
+	return d, nil
+}
+
+// Introduces reports whether an entry may be a device's first. Any other is left
+// over from before an erasure, and must not bring the device back.
+func Introduces(e recording.Entry) bool {
+	c := e.Control
+	return c == nil || c.Kind == control.Model && c.Job == 0 || c.Kind == control.Approve || c.Kind == control.Pause
+}
+
+// Apply takes the device's next record, and returns what was wrong with it. A
+// record that the state already accounts for only gives back its samples.
+func (d *Device) Apply(e recording.Entry, offset int64) []Flaw {
+	record := window.Record{Batch: e.Batch, Offset: offset, LogTime: e.LogTime}
+	if offset < d.Next {
+		if e.Batch != nil {
+			d.Window.Restore(d.rules.Window, record)
+		}
+		return nil
+	}
+	d.Next, d.Joined = offset+1, cmp.Or(d.Joined, e.LogTime)
+	defer d.list()
+	if e.Control != nil {
+		d.Changed = true
+		d.Window.Advance(d.rules.Window, e.LogTime, d)
+		return d.control(e.Control, e.LogTime)
+	}
+	return d.batch(record)
+}
+
+func (d *Device) batch(r window.Record) (flaws []Flaw) {
+	b := r.Batch
+	if b.DeviceKind != "" {
+		d.Kind = b.DeviceKind
+	}
+	if i := slices.IndexFunc(b.Events, func(e event.Event) bool { return e.Type == event.Score && !d.rules.declares(e.Scheme) }); i >= 0 {
+		flaws = append(flaws, Flaw{"unknown_scheme", true,
+			fmt.Sprintf("the score of %.40q is ignored: declare it under schemes.external", b.Events[i].Scheme)})
+	}
+	if d.Notices == 0 && d.profile == nil {
+		d.Answered, d.Enrolment.Job = b.T, b.T // no earlier request was this device's
+		d.learning(b.T)
+	}
+	d.hear(r.LogTime, b.T)
+
+	held, floor := len(d.Window.Held), d.Window.Floor
+	outcome := d.Window.Add(d.rules.Window, r, d)
+	// A record that was only added to an open cycle is read again after a crash,
+	// so it need not be stored. That spares two writes in three.
+	if !outcome.Held || len(d.Window.Held) != held+1 || d.Window.Floor != floor {
+		d.Changed = true
+	}
+	if outcome.Late {
+		d.out.Late++
+	}
+	if outcome.Repeated {
+		d.out.Repeated++
+	}
+	if outcome.Ahead > 0 {
+		flaws = append(flaws, Flaw{"future", outcome.Held,
+			fmt.Sprintf("its time is %v ahead of the log's, and the limit is %v: check the device's clock",
+				outcome.Ahead.Round(time.Second), d.rules.Window.MaxAhead)})
+	}
+	switch outcome.Trouble {
+	case window.RunsFast:
+		d.notice(event.DeviceClock, b.T, event.Notice{Reason: string(outcome.Trouble),
+			Detail: "The clock runs ahead, so the device's data is refused and it is not being scored."})
+	case window.SetBack:
+		d.notice(event.DeviceClock, b.T, event.Notice{Reason: string(outcome.Trouble),
+			Detail: "The clock was set back. Until a fresh passcode, such data can only lower privilege."})
+	}
+	return flaws
+}
+
+// Flush closes every open cycle: the device is idle, or its recording has ended.
+func (d *Device) Flush() {
+	d.Changed = true
+	d.Window.Flush(d.rules.Window, d)
+	d.list()
+}
+
+// Cycle implements [window.Receiver].
+func (d *Device) Cycle(c *schemes.Cycle, suspect bool) bool {
+	d.out.Cycles++
+	// By the log's time where there is one, which the device cannot set back.
+	if cmp.Or(d.Window.Heard, c.Start) < d.PausedUntil {
+		return false
+	}
+	evidence := score.Observe(d.wanted(c.Start), c)
+	var own score.Result
+	if d.profile != nil {
+		own, _ = d.profile.Score(evidence)
+	}
+	anchor := d.bubbles.Anchor(&d.BMap)
+	result, scored := score.Blend(own, c, d.rules.External, anchor.Alpha, anchor.Beta)
+	if scored {
+		observe := d.bubbles.Observe
+		if suspect {
+			observe = d.bubbles.ObserveSuspect
+		}
+		d.publish(observe(&d.BMap, d.cycleOf(c.Start), result.Score), c.End, &result)
+		d.remember(c.End, Scored, result)
+		d.advise(c.End)
+		d.out.Scored++
+	}
+	d.learn(evidence, own, suspect)
+	return scored
+}
+
+// wanted returns the schemes whose features the model or enrolment has a use for.
+func (d *Device) wanted(at int64) []schemes.Scheme {
+	model, _ := d.Model()
+	var wanted []schemes.Scheme
+	for _, s := range d.rules.Schemes {
+		if slices.Contains(model.Schemes, s.Name()) || d.Enrolment.Wants(d.rules.Enrol, s.Name(), at) {
+			wanted = append(wanted, s)
+		}
+	}
+	return wanted
+}
+
+// Credential implements [window.Receiver].
+func (d *Device) Credential(c window.Credential) {
+	d.Changed = true
+	if c.PIN {
+		d.publish(d.bubbles.PIN(&d.BMap, c.Correct), c.Time, nil)
+	} else {
+		d.publish(d.bubbles.Passcode(&d.BMap, d.cycleOf(c.Time), c.Correct), c.Time, nil)
+	}
+	d.remember(c.Time, credentialKinds[[2]bool{c.PIN, c.Correct}], score.Result{})
+	opened := c.Correct && !d.BMap.Exploded
+	if d.Enrolment.Update.Credential(d.cycleOf(c.Time), opened); opened {
+		d.approve(c.Time)
+	}
+	d.advise(c.Time)
+}
+
+// Spare implements [window.Recycler]. Devices that share an output never run at once.
+func (d *Device) Spare() *schemes.Cycle { return &d.out.spare }
+
+// Locked implements [window.Receiver].
+func (d *Device) Locked() bool { return d.BMap.Locked() }
+
+// Enrolled reports whether a model is in force.
+func (d *Device) Enrolled() bool { return d.profile != nil }
+
+func (d *Device) cycleOf(t int64) int64 { return t / d.rules.Window.Length.Milliseconds() }
+
+func (d *Device) subject() enrol.Subject {
+	return enrol.Subject{User: d.User, Device: d.ID, Kind: d.Kind}
+}

@@ -1,0 +1,97 @@
+package device
+
+import (
+	"math"
+	"strconv"
+
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+// History is a device's latest 120 or so scores and passcodes. Full pages go to
+// a ring of entries of their own, so that the State stays small.
+type History struct {
+	Page []Point `cbor:"Page"`
+	// Pages counts those that have been filled.
+	Pages int `cbor:"Pages"`
+	// SinceLock counts the scores since the device was locked.
+	SinceLock int `cbor:"SinceLock"`
+}
+
+const (
+	pagePoints = 8
+	ringPages  = 15
+	// Later scores would push out the ones that explain the lock.
+	scoresAfterLock = 8
+)
+
+// Point is an input, and where it left the device. Shares are in ten-thousandths.
+type Point struct {
+	_                  struct{} `cbor:",toarray"`
+	Time               int64
+	Kind               PointKind
+	Level              int
+	Score, Alpha, Beta uint16
+	Parts              map[string]uint16
+}
+
+// PointKind is what the input was. The numbers are stored.
+type PointKind uint8
+
+// The kinds of point.
+const (
+	Scored PointKind = iota
+	WrongPasscode
+	CorrectPasscode
+	WrongPIN
+	CorrectPIN
+	WasReset
+)
+
+func (k PointKind) String() string {
+	if names := [...]string{"score", "wrong_passcode", "passcode", "wrong_pin", "pin", "reset"}; int(k) < len(names) {
+		return names[k]
+	}
+	return "unknown"
+}
+
+// credentialKinds is by whether it was a PIN, and whether it was correct.
+var credentialKinds = map[[2]bool]PointKind{
+	{false, false}: WrongPasscode, {false, true}: CorrectPasscode, {true, false}: WrongPIN, {true, true}: CorrectPIN,
+}
+
+// Keys returns those of the stored pages, oldest first.
+func (h History) Keys(user, id string) (keys []string) {
+	for page := max(h.Pages-ringPages, 0); page < h.Pages; page++ {
+		keys = append(keys, pageKey(user, id, page))
+	}
+	return keys
+}
+
+func pageKey(user, id string, page int) string {
+	return stored.Key(user, id, strconv.Itoa(page%ringPages))
+}
+
+func (d *Device) remember(at int64, kind PointKind, result score.Result) {
+	h := &d.History
+	if !d.BMap.Locked() {
+		h.SinceLock = 0
+	} else if kind == Scored {
+		if h.SinceLock++; h.SinceLock > scoresAfterLock {
+			return
+		}
+	}
+	share := func(v float64) uint16 { return uint16(math.Round(v * 1e4)) }
+	point := Point{Time: at, Kind: kind, Level: d.Level.Level, Score: share(result.Score), Alpha: share(d.BMap.Alpha), Beta: share(d.BMap.Beta)}
+	if len(result.Parts) > 0 {
+		point.Parts = make(map[string]uint16, len(result.Parts))
+		for scheme, part := range result.Parts {
+			point.Parts[scheme] = share(part)
+		}
+	}
+	if h.Page = append(h.Page, point); len(h.Page) == pagePoints {
+		d.write(state.Write{Table: stored.History, Key: pageKey(d.User, d.ID, h.Pages), Value: stored.Encode(h.Page)})
+		h.Page, h.Pages = nil, h.Pages+1
+	}
+}

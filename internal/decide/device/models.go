@@ -1,0 +1,159 @@
+package device
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/decide/control"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/operators/bmap"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+const maxModels = 3
+
+// describe returns the entry of a model that arrives, without its version.
+func describe(r *control.Record, profile *score.Profile, logTime int64) Model {
+	sum := sha256.Sum256(r.Model)
+	model := Model{ID: hex.EncodeToString(sum[:8]), Since: logTime, Peers: r.Peers}
+	for _, report := range profile.Reports() {
+		if report.Used {
+			model.Schemes = append(model.Schemes, report.Scheme)
+		}
+	}
+	return model
+}
+
+// enrol puts a model in force, unless it is of no use or is in force already.
+func (d *Device) enrol(r *control.Record, logTime int64) error {
+	if r.Job != 0 && r.Job <= d.Answered {
+		return nil // a slow trainer's answer, overtaken by a later model
+	}
+	profile, err := score.Load(d.rules.Schemes, r.Model)
+	if err != nil {
+		return err
+	}
+	if d.Answered = max(d.Answered, r.Job); r.Job == 0 && profile.Usable() {
+		d.Answered = max(d.Answered, d.Enrolment.Job)
+	}
+	d.write(d.Enrolment.Trained(d.subject(), r, profile)...)
+	model := describe(r, profile, logTime)
+	var reasons []string
+	d.Refused = map[string]string{}
+	for _, report := range profile.Reports() {
+		if !report.Used {
+			d.Refused[report.Scheme] = report.Reason
+			reasons = append(reasons, report.Scheme+": "+report.Reason)
+		}
+	}
+	current, _ := d.Model()
+	switch {
+	case !profile.Usable():
+		d.notice(event.DeviceLearning, r.T, event.Notice{Reason: "unusable",
+			Detail: "Training gave no usable model (" + strings.Join(reasons, "; ") + ")."})
+	case model.ID == current.ID && d.profile != nil:
+		d.Models[len(d.Models)-1].Peers = model.Peers
+	default:
+		err = d.install(model, profile, r)
+	}
+	if len(d.Purge) > 0 && d.Answered >= d.PurgeJob {
+		d.purge(r.T)
+	}
+	return err
+}
+
+func (d *Device) install(model Model, profile *score.Profile, r *control.Record) error {
+	if err := d.use(profile); err != nil {
+		return err
+	}
+	d.adopt()
+	d.Version++
+	model.Version = d.Version
+	d.Models = append(d.Models, model)
+	d.write(state.Write{Table: stored.Models, Key: stored.ModelKey(d.User, d.ID, model.Version), Value: stored.Encode(r.Model)})
+	if oldest := d.Models[0].Version; len(d.Models) > maxModels {
+		d.dropModels(func(m Model) bool { return m.Version == oldest })
+	}
+	d.notice(event.DeviceEnrolled, r.T, event.Notice{Model: model.ID, Schemes: model.Schemes,
+		Detail: fmt.Sprintf("Model %d is in force.", model.Version)})
+	return nil
+}
+
+// rollBack puts an earlier model in force, and deletes those after it.
+func (d *Device) rollBack(r *control.Record, logTime int64) error {
+	profile, err := score.Load(d.rules.Schemes, r.Model)
+	if err != nil {
+		return err
+	}
+	model := describe(r, profile, logTime)
+	if model.Holds(d.Purge...) {
+		return errors.New("the earlier model holds an erased user's rows")
+	}
+	if i := slices.IndexFunc(d.Models, func(m Model) bool { return m.ID == model.ID }); i >= 0 {
+		from := d.Models[i].Version
+		d.dropModels(func(m Model) bool { return m.Version >= from })
+	}
+	// A model that is on its way was trained on what is being taken back.
+	d.write(d.Enrolment.Disown(d.subject())...)
+	d.Answered = max(d.Answered, d.Enrolment.Job)
+	return d.install(model, profile, r)
+}
+
+func (d *Device) retrain(r *control.Record) {
+	request := d.Enrolment.Retrain(d.subject())
+	d.write(request...)
+	if len(r.Peers) == 0 {
+		return
+	}
+	if d.Purge, d.PurgeJob = append(d.Purge, r.Peers...), d.Enrolment.Job; len(request) == 0 {
+		d.purge(r.T) // there is nothing to train from
+	}
+}
+
+// purge deletes the models that hold erased users' rows, even the one in force.
+func (d *Device) purge(at int64) {
+	if current, _ := d.Model(); current.Holds(d.Purge...) {
+		d.dropModels(func(Model) bool { return true })
+		d.profile, d.bubbles, d.Enrolment.Manual = nil, d.rules.unenrolled, false
+		d.adopt()
+		d.Enrolment.Restart(d.rules.Enrol)
+		d.learning(at)
+	}
+	d.dropModels(func(m Model) bool { return m.Holds(d.Purge...) })
+	d.Purge = nil
+}
+
+func (d *Device) dropModels(drop func(Model) bool) {
+	for _, m := range d.Models {
+		if drop(m) {
+			d.write(state.Write{Table: stored.Models, Key: stored.ModelKey(d.User, d.ID, m.Version)})
+		}
+	}
+	d.Models = slices.DeleteFunc(d.Models, drop)
+}
+
+func (d *Device) use(profile *score.Profile) error {
+	if !profile.Usable() { // its schemes have been turned off
+		return nil
+	}
+	calibration, err := bmap.Calibrate(profile.Calibration())
+	if err != nil {
+		return err
+	}
+	bubbles, err := bmap.New(d.rules.BMap, calibration)
+	if err == nil {
+		d.profile, d.bubbles = profile, bubbles
+	}
+	return err
+}
+
+func (d *Device) adopt() {
+	d.bubbles.Adopt(&d.BMap)
+	d.Basis = d.bubbles.Initial()
+}

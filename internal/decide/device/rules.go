@@ -1,0 +1,63 @@
+package device
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/decide/enrol"
+	"github.com/bubblemap/bubblemap/operators/bmap"
+	"github.com/bubblemap/bubblemap/operators/window"
+	"github.com/bubblemap/bubblemap/schemes"
+)
+
+// Rules is all the configuration that bears on a decision. Call [Rules.Prepare]
+// before use.
+type Rules struct {
+	Window window.Config
+	BMap   bmap.Config
+	// Levels names each level, the top one first.
+	Levels   []string
+	Schemes  []schemes.Scheme
+	External []schemes.External
+	Enrol    enrol.Policy
+	// Shadow marks events as not to be enforced. A user who matches Except, if
+	// that is set, gets the other mode.
+	Shadow bool
+	Except *regexp.Regexp
+	// Silence is how long a device may be quiet before a notice. 0 is for ever.
+	Silence time.Duration
+	// Advise sends devices advice on how much to sample.
+	Advise bool
+	// Scores asks for an event for every scored cycle.
+	Scores bool
+
+	unenrolled *bmap.Map // for devices without a model
+}
+
+// Prepare derives what all devices without a model share. Their bubbles are the
+// first external scheme's. If there is none, no score ever meets them.
+func (r *Rules) Prepare() error {
+	first := schemes.External{Alpha: 0.3, Beta: 0.7}
+	if len(r.External) > 0 {
+		first = r.External[0]
+	}
+	calibration, err := bmap.Declare(first.Alpha, first.Beta)
+	if err == nil {
+		r.unenrolled, err = bmap.New(r.BMap, calibration)
+	}
+	return cmp.Or(err, r.Window.Check())
+}
+
+// Enforces reports whether subscribers should act on a user's events.
+func (r *Rules) Enforces(user string) bool {
+	return r.Shadow == (r.Except != nil && r.Except.MatchString(user))
+}
+
+func (r *Rules) level(n int) event.Level { return event.Level{Level: n, Name: r.Levels[n-1]} }
+
+func (r *Rules) declares(scheme string) bool {
+	return slices.ContainsFunc(r.External, func(x schemes.External) bool { return x.Name == scheme })
+}

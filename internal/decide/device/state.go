@@ -1,0 +1,104 @@
+package device
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/decide/enrol"
+	"github.com/bubblemap/bubblemap/operators/bmap"
+	"github.com/bubblemap/bubblemap/operators/window"
+)
+
+// MaxPerUser is how many devices one user may have.
+const MaxPerUser = 100
+
+// TooManyDevices is the flaw of a record from one more.
+var TooManyDevices = Flaw{Reason: "too_many_devices", Detail: fmt.Sprintf("the user has %d devices already", MaxPerUser)}
+
+// User is the stored record of one user. Each device has its own entry, so a
+// stolen phone does not lock its owner's tablet.
+type User struct {
+	Devices map[string]*State `cbor:"Devices"`
+}
+
+// State is what is stored of one device. The zero value is a new device.
+type State struct {
+	// Next is one past the offset of the latest record that is accounted for.
+	Next int64  `cbor:"Next"`
+	Kind string `cbor:"Kind"`
+
+	Window window.State `cbor:"Window"`
+	BMap   bmap.State   `cbor:"BMap"`
+	// Basis is the bubbles that BMap began with. If the model or the
+	// configuration now gives others, they begin again.
+	Basis bmap.Bubbles `cbor:"Basis"`
+	// Level is the one that subscribers were last told of.
+	Level event.Level `cbor:"Level"`
+	// Events and Notices are the last sequence numbers on their topics.
+	Events  uint64 `cbor:"Events"`
+	Notices uint64 `cbor:"Notices"`
+
+	// Joined is the log's time at its first record.
+	Joined int64 `cbor:"Joined"`
+	// Heard is the log's time at the latest batch. Silent means that subscribers
+	// have been told that this is long ago.
+	Heard  int64 `cbor:"Heard"`
+	Silent bool  `cbor:"Silent"`
+	// PausedUntil is the log's time up to which scores are ignored.
+	PausedUntil int64 `cbor:"PausedUntil"`
+	// Listed is the device's entry in the roster.
+	Listed  Listing `cbor:"Listed"`
+	History History `cbor:"History"`
+	Sampler Sampler `cbor:"Sampler"`
+
+	// Models is the latest few, oldest first. The last is in force.
+	Models []Model `cbor:"Models"`
+	// Version is that of the latest model, and Answered the latest request for
+	// one that needs no answer any more.
+	Version  int   `cbor:"Version"`
+	Answered int64 `cbor:"Answered"`
+	// Refused says, by scheme, why the latest training left it out.
+	Refused   map[string]string `cbor:"Refused"`
+	Enrolment enrol.Progress    `cbor:"Enrolment"`
+	// Purge tags erased users. The models that hold their rows go when training
+	// answers PurgeJob, or a later request.
+	Purge    []uint32 `cbor:"Purge"`
+	PurgeJob int64    `cbor:"PurgeJob"`
+
+	// Controls is the latest control records, to recognise a repeat. None made
+	// at or before ControlFloor is accepted.
+	Controls     []Control `cbor:"Controls"`
+	ControlFloor int64     `cbor:"ControlFloor"`
+}
+
+// Model describes a stored model.
+type Model struct {
+	Version int `cbor:"Version"`
+	// ID is a hash of the model's bytes.
+	ID string `cbor:"ID"`
+	// Since is the log's time when it came into force.
+	Since   int64    `cbor:"Since"`
+	Schemes []string `cbor:"Schemes"`
+	// Peers tags the other people whose rows it may hold.
+	Peers []uint32 `cbor:"Peers"`
+}
+
+// Holds reports whether the model may hold rows of any of these people.
+func (m Model) Holds(tags ...uint32) bool {
+	return slices.ContainsFunc(tags, func(tag uint32) bool { return slices.Contains(m.Peers, tag) })
+}
+
+// Control identifies a control record that was applied.
+type Control struct {
+	ID string `cbor:"ID"`
+	T  int64  `cbor:"T"`
+}
+
+// Model returns the model in force.
+func (s *State) Model() (Model, bool) {
+	if len(s.Models) == 0 {
+		return Model{}, false
+	}
+	return s.Models[len(s.Models)-1], true
+}

@@ -1,0 +1,58 @@
+package enrol
+
+import (
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/schemes"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+// ConfirmedRing stands in a scheme's place in the keys of confirmed cycles, which
+// hold a score.Evidence each.
+const ConfirmedRing = "confirmed"
+
+// Confirm takes a cycle that the model scored, with its rank and the level after. It keeps
+// one that a passcode vouches for, and asks for a model if the owner has drifted.
+func (p *Progress) Confirm(who Subject, cycle int64, e score.Evidence, rank float64, level int) (writes []state.Write) {
+	verdict := p.Update.Scored(cycle, rank, level)
+	if verdict.Keep {
+		kept := score.Evidence{Time: e.Time, Rows: map[string][]schemes.Row{}}
+		for scheme, rows := range e.Rows {
+			kept.Rows[scheme] = NewCycle(e.Time, rows).Rows
+		}
+		p.ConfirmedSlots = max(p.ConfirmedSlots, verdict.Slot+1)
+		writes = append(writes, state.Write{Table: stored.Samples, Key: SlotKey(who, ConfirmedRing, verdict.Slot), Value: stored.Encode(kept)})
+	}
+	if verdict.Retrain {
+		writes = append(writes, p.Retrain(who)...)
+	}
+	return writes
+}
+
+// ConfirmedKeys returns those of the stored cycles, on probation or past it.
+func (p *Progress) ConfirmedKeys(who Subject) (keys []string) {
+	for slot := range p.ConfirmedSlots {
+		keys = append(keys, SlotKey(who, ConfirmedRing, slot))
+	}
+	return keys
+}
+
+// Disown deletes the confirmed cycles, and takes back any request for a model.
+func (p *Progress) Disown(who Subject) []state.Write {
+	writes := p.withdraw(who)
+	for _, key := range p.ConfirmedKeys(who) {
+		writes = append(writes, state.Write{Table: stored.Samples, Key: key})
+	}
+	p.Update, p.ConfirmedSlots = Update{}, 0
+	return writes
+}
+
+// Sampling reports whether a scheme that takes every cycle still wants more.
+func (p *Progress) Sampling(policy Policy) bool {
+	for scheme, s := range p.Samples {
+		if s.Need > 0 && policy.Goals[scheme].Spacing == 0 {
+			return true
+		}
+	}
+	return false
+}

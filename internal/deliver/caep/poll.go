@@ -1,0 +1,105 @@
+package caep
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
+	"github.com/bubblemap/bubblemap/internal/infra/web"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+const (
+	// maxQueued is what waits in the store for a poll. More waits in the topic.
+	maxQueued = 500
+	longPoll  = 25 * time.Second
+)
+
+// queued is a token that has not been acknowledged.
+type queued struct {
+	ID    string `cbor:"ID"`
+	Token string `cbor:"Token"`
+	At    int64  `cbor:"At"` // Unix nanoseconds
+}
+
+func (s Stream) table() string { return "sets" + s.ID }
+
+func (t *Transmitter) queue(ctx context.Context, s Stream) (all []queued, err error) {
+	err = stored.Each(ctx, t.Store, state.Shared, s.table(), func(_ string, q queued) error {
+		all = append(all, q)
+		return nil
+	})
+	slices.SortFunc(all, func(a, b queued) int { return cmp.Compare(a.At, b.At) })
+	return all, err
+}
+
+func (t *Transmitter) enqueue(ctx context.Context, s Stream, id, token string) error {
+	all, err := t.queue(ctx, s)
+	if err == nil && len(all) >= maxQueued {
+		err = errors.New("the receiver has stopped polling, or does not acknowledge")
+	}
+	if err == nil { // one that is there already keeps its place
+		_, err = t.Store.Swap(ctx, s.table(), id, nil, stored.Encode(queued{id, token, time.Now().UnixNano()}))
+	}
+	return err
+}
+
+func (t *Transmitter) dequeue(ctx context.Context, s Stream, chosen func(id string) bool) error {
+	return t.Store.Scan(ctx, state.Shared, s.table(), func(id string, value []byte) (err error) {
+		if chosen(id) {
+			_, err = t.Store.Swap(ctx, s.table(), id, value, nil)
+		}
+		return err
+	})
+}
+
+func (t *Transmitter) poll(r *http.Request, receiver string) (int, any, error) {
+	q := struct {
+		MaxEvents         int
+		ReturnImmediately bool
+		Ack               []string
+		SetErrs           map[string]struct{ Err string }
+	}{MaxEvents: 100}
+	ctx := r.Context()
+	s, err := t.owned(ctx, receiver, r.PathValue("stream"))
+	if err = cmp.Or(err, web.ReadJSON(r, &q)); err != nil {
+		return 0, nil, err
+	}
+	if s.URL != "" || q.MaxEvents < 0 {
+		return 0, nil, web.Errorf(http.StatusBadRequest, "the stream is pushed, or maxEvents is negative")
+	}
+	if len(q.SetErrs) > 0 {
+		detail := fmt.Sprintf("%s: %.2000s", s.ID, strings.Join(slices.Sorted(maps.Keys(q.SetErrs)), " "))
+		if err := t.Audit(ctx, receiver, event.Act{Action: "stream_rejected_events", Detail: detail}); err != nil {
+			return 0, nil, err
+		}
+	}
+	err = t.dequeue(ctx, s, func(id string) bool {
+		_, failed := q.SetErrs[id]
+		return failed || slices.Contains(q.Ack, id)
+	})
+
+	var all []queued
+	for began := time.Now(); err == nil && s.Status == enabled; {
+		all, err = t.queue(ctx, s)
+		if len(all) > 0 || q.ReturnImmediately || q.MaxEvents == 0 || time.Since(began) > longPoll || !wait.For(ctx, 100*time.Millisecond) {
+			break
+		}
+	}
+	// By hand, since a map would lose the order.
+	var sets []string
+	for _, item := range all[:min(len(all), q.MaxEvents)] {
+		sets = append(sets, fmt.Sprintf("%q:%q", item.ID, item.Token))
+	}
+	return http.StatusOK, object{"sets": json.RawMessage("{" + strings.Join(sets, ",") + "}"), "moreAvailable": len(all) > len(sets)}, err
+}

@@ -1,0 +1,149 @@
+// Package ingest takes telemetry over HTTP and puts it in the broker. A token
+// binds each request to one user and device, so this is the gateway that Kafka
+// needs, and the way in for phones that cannot speak to a broker.
+package ingest
+
+import (
+	"compress/gzip"
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/admin/fleet"
+	"github.com/bubblemap/bubblemap/internal/infra/web"
+	"github.com/bubblemap/bubblemap/internal/intake/importer"
+	"github.com/bubblemap/bubblemap/state"
+	"github.com/bubblemap/bubblemap/stream"
+)
+
+// The limits of one push in an app's own format, which spells out every sample.
+const (
+	maxAppBytes   = 4 << 20
+	maxAppBatches = 2000
+)
+
+// Gateway serves devices.
+type Gateway struct {
+	Sink  stream.Sink
+	Store state.Reader
+	Fleet *fleet.Fleet
+	// Requests counts by status. It may be nil.
+	Requests *prometheus.CounterVec
+
+	callers callers
+}
+
+// Routes returns those for devices. Each checks a device's token itself.
+func (g *Gateway) Routes() []web.Route {
+	return []web.Route{
+		g.route("POST /v1/telemetry", g.telemetry),
+		g.route("POST /v1/sensor-logger", g.sensorLogger),
+		g.route("POST /v1/owntracks", g.ownTracks),
+		g.route("GET /v1/phone/status", g.status),
+		g.route("POST /v1/phone/passcode", g.passcode),
+		web.Serve("GET /phone/", web.Anyone, http.FileServerFS(page)),
+	}
+}
+
+// receipt is the answer to an upload that the broker has.
+type receipt struct {
+	// Warnings says what was left out of it.
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+func (g *Gateway) telemetry(r *http.Request, c *caller) (int, any, error) {
+	body, err := c.read(r, event.MaxBatchBytes)
+	if err != nil {
+		return 0, nil, err
+	}
+	var answer receipt
+	b, flaw := event.Decode(body)
+	switch {
+	case b == nil, flaw != nil && b.Len() == 0:
+		return 0, nil, web.Errorf(http.StatusBadRequest, "%v", flaw)
+	case b.User != c.User || b.Device != c.Device:
+		return 0, nil, web.Errorf(http.StatusForbidden, "the token is for another user or device")
+	case !c.Credentials && slices.ContainsFunc(b.Events, func(e event.Event) bool { return e.Type == event.Passcode || e.Type == event.PIN }):
+		return 0, nil, web.Errorf(http.StatusForbidden, "the token may not report passcodes or PINs: issue it with --credentials")
+	case flaw != nil:
+		answer.Warnings = append(answer.Warnings, flaw.Error())
+	}
+	if _, last := b.Span(); time.Until(time.UnixMilli(last)) > g.Fleet.Rules.Window.MaxAhead {
+		answer.Warnings = append(answer.Warnings, "the device's clock is ahead, so data from the future will be rejected")
+	}
+	return http.StatusAccepted, answer, g.publish(r.Context(), c, b)
+}
+
+func (g *Gateway) sensorLogger(r *http.Request, c *caller) (int, any, error) {
+	warnings, err := g.adapt(r, c, func(body []byte) ([]*event.Batch, []string, error) {
+		return importer.SensorLoggerPush(body, r.URL.Query().Get("platform"))
+	})
+	return http.StatusOK, receipt{warnings}, err
+}
+
+func (g *Gateway) ownTracks(r *http.Request, c *caller) (int, any, error) {
+	_, err := g.adapt(r, c, func(body []byte) ([]*event.Batch, []string, error) { return importer.OwnTracksPush(body, time.Now()) })
+	return http.StatusOK, []struct{}{}, err // the app expects a list of messages
+}
+
+// adapt takes an app's push. No app's format can hold a passcode.
+func (g *Gateway) adapt(r *http.Request, c *caller, convert func([]byte) ([]*event.Batch, []string, error)) ([]string, error) {
+	body, err := c.read(r, maxAppBytes)
+	if err != nil {
+		return nil, err
+	}
+	batches, warnings, err := convert(body)
+	if err != nil {
+		return nil, web.Errorf(http.StatusBadRequest, "%v", err)
+	}
+	if len(batches) > maxAppBatches {
+		return nil, web.Errorf(http.StatusRequestEntityTooLarge, "the push spans too much time: send it in parts")
+	}
+	c.spend(len(batches) * requestBytes)
+	return warnings, g.publish(r.Context(), c, batches...)
+}
+
+// publish sends what was checked, never the bytes that came.
+func (g *Gateway) publish(ctx context.Context, c *caller, batches ...*event.Batch) error {
+	messages := make([]stream.Message, len(batches))
+	for i, b := range batches {
+		b.User, b.Device = c.User, c.Device
+		if messages[i] = (stream.Message{Topic: stream.Telemetry, User: c.User, Device: c.Device, Value: b.Proto()}); len(messages[i].Value) > event.MaxBatchBytes {
+			return web.Errorf(http.StatusRequestEntityTooLarge, "the batch has too many samples: send shorter batches")
+		}
+	}
+	return g.Sink.Publish(ctx, messages)
+}
+
+// read returns the body, which may hold limit bytes before and after gzip.
+func (c *caller) read(r *http.Request, limit int64) (body []byte, err error) {
+	tooLarge := web.Errorf(http.StatusRequestEntityTooLarge, "the body is over %d bytes, as sent or unpacked: send shorter batches", limit)
+	if r.ContentLength > limit {
+		return nil, tooLarge
+	}
+	var in io.Reader = http.MaxBytesReader(nil, r.Body, limit)
+	switch encoding := strings.ToLower(r.Header.Get("Content-Encoding")); encoding {
+	case "gzip":
+		in, err = gzip.NewReader(in)
+	case "", "identity":
+	default:
+		return nil, web.Errorf(http.StatusBadRequest, "Content-Encoding is %.20q, and only gzip is known", encoding)
+	}
+	if err == nil {
+		body, err = io.ReadAll(io.LimitReader(in, limit+1))
+	}
+	c.spend(len(body))
+	if _, over := errors.AsType[*http.MaxBytesError](err); over || int64(len(body)) > limit {
+		return nil, tooLarge
+	} else if err != nil {
+		return nil, web.Errorf(http.StatusBadRequest, "the body cannot be read: %v", err)
+	}
+	return body, nil
+}

@@ -1,0 +1,94 @@
+// Package token issues and checks the tokens that bind a phone to its user and
+// device. The store holds only their hashes.
+package token
+
+import (
+	"cmp"
+	"context"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+// ErrInvalid means that a token was never issued, or has been revoked.
+var ErrInvalid = errors.New("the token is missing, unknown or revoked")
+
+// Grant is what a token allows.
+type Grant struct {
+	ID     string `json:"id"`
+	User   string `json:"user"`
+	Device string `json:"device"`
+	// Credentials lets the holder report passcodes and PINs, and so unlock the
+	// device at will.
+	Credentials bool      `json:"credentials"`
+	Created     time.Time `json:"created"`
+}
+
+// Token is a stored grant.
+type Token struct {
+	Grant
+	Hash []byte `cbor:"Hash"`
+	// Passcode is the phone page's, keyed by the token itself, so that a copy of
+	// the store is not enough to guess it.
+	Passcode []byte `cbor:"Passcode"`
+}
+
+func sum(token, text string) []byte {
+	mac := hmac.New(sha256.New, []byte(token))
+	mac.Write([]byte(text))
+	return mac.Sum(nil)
+}
+
+// Issue stores a grant, with a passcode for the phone page if one is given, and
+// returns its token.
+func Issue(ctx context.Context, store state.Catalog, g Grant, passcode string) (string, Grant, error) {
+	g.ID, g.Created = strings.ToLower(rand.Text()[:12]), time.Now().UTC().Truncate(time.Second)
+	text := "bm_" + g.ID + "_" + rand.Text()
+	t := Token{Grant: g, Hash: sum(text, "")}
+	if passcode != "" {
+		t.Passcode = sum(text, passcode)
+	}
+	return text, g, stored.Set(ctx, store, stored.Tokens, g.ID, stored.Encode(t))
+}
+
+// Check returns the stored token that a text stands for.
+func Check(ctx context.Context, store state.Reader, text string) (t Token, err error) {
+	parts := strings.Split(text, "_")
+	if len(parts) != 3 || len(text) > 100 || parts[1] == "" {
+		return t, ErrInvalid
+	}
+	found, err := stored.Get(ctx, store, state.Shared, stored.Tokens, parts[1], &t)
+	if err == nil && (!found || !hmac.Equal(t.Hash, sum(text, ""))) {
+		return Token{}, ErrInvalid
+	}
+	return t, err
+}
+
+// Opens reports whether a guess is the passcode of the token with this text.
+func (t Token) Opens(text, guess string) bool { return hmac.Equal(t.Passcode, sum(text, guess)) }
+
+// List returns the grants of one user, or of all if user is empty.
+func List(ctx context.Context, store state.Reader, user string) (grants []Grant, err error) {
+	err = stored.Each(ctx, store, state.Shared, stored.Tokens, func(_ string, t Token) error {
+		if user == "" || t.User == user {
+			grants = append(grants, t.Grant)
+		}
+		return nil
+	})
+	slices.SortFunc(grants, func(a, b Grant) int {
+		return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Device, b.Device), a.Created.Compare(b.Created))
+	})
+	return grants, err
+}
+
+// Revoke deletes a token.
+func Revoke(ctx context.Context, store state.Catalog, id string) error {
+	return stored.Set(ctx, store, stored.Tokens, id, nil)
+}

@@ -1,0 +1,212 @@
+// Package bench measures the whole pipeline against the ceilings of its broker
+// and its store, all on this machine and in one run. docs/performance.md gives
+// the method.
+package bench
+
+import (
+	"context"
+	"os"
+	"runtime"
+	"slices"
+	"time"
+
+	"github.com/bubblemap/bubblemap/internal/app/config"
+	"github.com/bubblemap/bubblemap/internal/decide/device"
+	"github.com/bubblemap/bubblemap/operators/bmap"
+)
+
+const vendor = "vendor"
+
+// Options sizes a run.
+type Options struct {
+	// Devices is the number that are active, and Cycles how many of each are timed.
+	Devices, Cycles int
+	// State is a Redis URL. If it is empty, a redis-server is started.
+	State string
+	// Quick leaves out all but the ceiling and the pipeline.
+	Quick bool
+	// Stage is told of each measurement as it begins.
+	Stage func(name string)
+}
+
+// Report is the outcome. Rates are cycles a second, and 0 if not measured.
+type Report struct {
+	Devices    int `json:"devices"`
+	Cores      int `json:"cores"`
+	ModelBytes int `json:"model_bytes"`
+
+	BareConsumer  float64 `json:"bare_consumer"`
+	Conventional  float64 `json:"conventional,omitempty"`
+	Pipeline      float64 `json:"pipeline"`
+	PipelineJSON  float64 `json:"pipeline_json,omitempty"`
+	PipelineKafka float64 `json:"pipeline_kafka,omitempty"`
+
+	ExternalOnly float64 `json:"external_only,omitempty"`
+	RedisCommits float64 `json:"redis_commits,omitempty"`
+
+	// Tenth has a tenth of the devices, and TenthBacklog that with ten times the cycles.
+	Tenth        float64 `json:"tenth_of_devices,omitempty"`
+	TenthBacklog float64 `json:"tenth_with_tenfold_backlog,omitempty"`
+
+	// StepShare is BubbleMap's part of the processor time.
+	StepShare   float64 `json:"bmap_share"`
+	ActiveBytes float64 `json:"active_device_bytes,omitempty"`
+	IdleBytes   float64 `json:"idle_device_bytes,omitempty"`
+
+	// LatencyLoad is the rate that was published meanwhile. The aim is half of Pipeline.
+	LatencyLoad float64 `json:"latency_load,omitempty"`
+	Passcode    Latency `json:"passcode_latency,omitzero"`
+	BareRelay   Latency `json:"bare_latency,omitzero"`
+}
+
+type bench struct {
+	Options
+	dir      string
+	rules    *device.Rules
+	workload workload
+	report   Report
+}
+
+// Run uses the shipped defaults, with one external scheme declared.
+func Run(ctx context.Context, o Options) (_ Report, err error) {
+	b, settings := &bench{Options: o}, config.Defaults()
+	settings.Schemes.External = []config.External{{Name: vendor, Alpha: new(0.3), Beta: new(0.7)}}
+	if b.rules, err = settings.Rules(); err != nil {
+		return Report{}, err
+	}
+	if b.dir, err = os.MkdirTemp("", "bubblemap-bench-"); err != nil {
+		return Report{}, err
+	}
+	defer os.RemoveAll(b.dir)
+	if b.State == "" {
+		var stop func()
+		if b.State, stop, err = startRedis(ctx, b.dir); err != nil {
+			return Report{}, err
+		}
+		defer stop()
+	}
+	b.Stage("training the models")
+	if b.workload, err = newWorkload(ctx, b.rules); err != nil {
+		return Report{}, err
+	}
+	b.report = Report{Devices: o.Devices, Cores: runtime.GOMAXPROCS(0), ModelBytes: b.workload.modelBytes()}
+
+	steps := []func(context.Context) error{b.headline, b.others, b.external, b.latency}
+	if o.Quick {
+		steps = steps[:1]
+	}
+	for i := 0; i < len(steps) && err == nil; i++ {
+		err = steps[i](ctx)
+	}
+	return b.report, err
+}
+
+// passes is how often a rate is measured, on the same records, if a target rests
+// on it. A shared machine's speed drifts, so the median counts.
+const passes = 3
+
+func median(rates []float64) float64 { return slices.Sorted(slices.Values(rates))[len(rates)/2] }
+
+func (b *bench) headline(ctx context.Context) error {
+	return b.withRig(ctx, "the bare consumer and the pipeline", false, func(r *rig) error {
+		log, err := r.fill(ctx, b.workload.asProto, perCycle, b.Devices, b.Cycles)
+		bare, ours := make([]float64, passes), make([]float64, passes)
+		var each time.Duration
+		for i := 0; i < passes && err == nil; i++ {
+			if bare[i], err = r.bare(ctx, log); err != nil {
+				break
+			}
+			err = r.withFleet(ctx, b.Devices, func(w worker) (err error) {
+				if ours[i], each, err = w.drain(ctx, log); err == nil && i == passes-1 && !b.Quick {
+					b.report.ActiveBytes, b.report.IdleBytes, err = w.memory(ctx, r, b.Devices)
+				}
+				return err
+			})
+		}
+		if b.report.BareConsumer, b.report.Pipeline = median(bare), median(ours); err == nil {
+			b.report.StepShare, err = b.stepShare(each)
+		}
+		return err
+	})
+}
+
+func (b *bench) others(ctx context.Context) error {
+	tenth := max(b.Devices/10, 1)
+	for _, c := range []struct {
+		stage                   string
+		feed                    feed
+		kafka                   bool
+		devices, cycles, passes int
+		rate                    *float64
+	}{
+		{"a tenth of the devices", b.workload.asProto, false, tenth, b.Cycles, passes, &b.report.Tenth},
+		{"and ten times their backlog", b.workload.asProto, false, tenth, 10 * b.Cycles, passes, &b.report.TenthBacklog},
+		{"Kafka", b.workload.asProto, true, b.Devices, b.Cycles, 1, &b.report.PipelineKafka},
+		{"JSON, and the conventional consumer", b.workload.asJSON, false, b.Devices, b.Cycles, 1, &b.report.PipelineJSON},
+	} {
+		err := b.withRig(ctx, c.stage, c.kafka, func(r *rig) error {
+			log, err := r.fill(ctx, c.feed, perCycle, c.devices, c.cycles)
+			if err == nil && c.rate == &b.report.PipelineJSON {
+				b.report.Conventional, err = r.conventional(ctx, log)
+			}
+			rates := make([]float64, c.passes)
+			for i := 0; i < c.passes && err == nil; i++ {
+				err = r.withFleet(ctx, c.devices, func(w worker) (err error) {
+					rates[i], _, err = w.drain(ctx, log)
+					return err
+				})
+			}
+			*c.rate = median(rates)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *bench) external(ctx context.Context) error {
+	return b.withRig(ctx, "external scores, and bare Redis commits", false, func(r *rig) error {
+		log, err := r.fill(ctx, externalScore, 1, b.Devices, 6*b.Cycles)
+		if err == nil {
+			b.report.RedisCommits, err = r.redisCommits(ctx, b.Devices)
+		}
+		if err != nil {
+			return err
+		}
+		w := r.startWorker(ctx, b.rules)
+		defer w.stop()
+		b.report.ExternalOnly, _, err = w.drain(ctx, log)
+		return err
+	})
+}
+
+func (b *bench) latency(ctx context.Context) error {
+	return b.withRig(ctx, "passcodes at half load", false, func(r *rig) (err error) {
+		if err = r.enrol(ctx, b.Devices); err == nil {
+			b.report.Passcode, b.report.BareRelay, err = r.latency(ctx, b.Devices, max(b.Devices/10, 10), b.report.Pipeline/2)
+		}
+		return err
+	})
+}
+
+// stepShare times BubbleMap's step alone, against the time that a cycle takes.
+func (b *bench) stepShare(each time.Duration) (float64, error) {
+	calibration, err := bmap.Calibrate([]float64{0.05, 0.2, 0.6}, []float64{0.4, 0.8, 0.95})
+	if err != nil {
+		return 0, err
+	}
+	m, err := bmap.New(b.rules.BMap, calibration)
+	if err != nil {
+		return 0, err
+	}
+	const steps = 1_000_000
+	s, began := m.Start(), time.Now()
+	for i := range int64(steps) {
+		if m.Observe(&s, i, float64(i*37%100)/200); s.Locked() {
+			s = m.Start()
+		}
+	}
+	return time.Since(began).Seconds() / steps / each.Seconds(), nil
+}

@@ -1,0 +1,184 @@
+package bench
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"time"
+
+	goredis "github.com/redis/go-redis/v9"
+	"github.com/twmb/franz-go/pkg/kfake"
+
+	"github.com/bubblemap/bubblemap/internal/decide/control"
+	"github.com/bubblemap/bubblemap/internal/decide/device"
+	"github.com/bubblemap/bubblemap/internal/infra/embedded"
+	"github.com/bubblemap/bubblemap/internal/infra/redisurl"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
+	"github.com/bubblemap/bubblemap/state"
+	"github.com/bubblemap/bubblemap/state/redis"
+	"github.com/bubblemap/bubblemap/stream"
+	"github.com/bubblemap/bubblemap/stream/jetstream"
+	"github.com/bubblemap/bubblemap/stream/kafka"
+)
+
+// startRedis runs a redis-server that saves nothing.
+func startRedis(ctx context.Context, dir string) (url string, stop func(), err error) {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", nil, err
+	}
+	url, port := "redis://"+l.Addr().String(), l.Addr().(*net.TCPAddr).Port
+	server := exec.Command("redis-server", "--bind", "127.0.0.1", "--port", strconv.Itoa(port), "--save", "", "--dir", dir)
+	if err := errors.Join(l.Close(), server.Start()); err != nil {
+		return "", nil, fmt.Errorf("install redis-server, or give --state: %w", err)
+	}
+	stop = func() { _, _ = server.Process.Kill(), server.Wait() }
+	for began := time.Now(); ; {
+		client, err := redisurl.Open(ctx, url)
+		if err == nil {
+			return url, stop, client.Close()
+		}
+		if time.Since(began) > 10*time.Second || !wait.For(ctx, 20*time.Millisecond) {
+			stop()
+			return "", nil, err
+		}
+	}
+}
+
+// rig is a fresh broker, and keys of its own in Redis, for one measurement.
+type rig struct {
+	*bench
+	url, prefix string
+	broker      stream.Broker
+	store       state.Store
+	redis       goredis.UniversalClient
+	undo        []func() error
+}
+
+// withRig runs a measurement, and leaves nothing behind.
+func (b *bench) withRig(ctx context.Context, stage string, onKafka bool, measure func(*rig) error) (err error) {
+	b.Stage(stage)
+	r := &rig{bench: b, prefix: "bench-" + strings.ToLower(rand.Text()[:8])}
+	defer func() {
+		for i := len(r.undo) - 1; i >= 0; i-- {
+			err = cmp.Or(err, r.undo[i]())
+		}
+	}()
+	if err := cmp.Or(r.openBroker(ctx, onKafka), r.openStore(ctx)); err != nil {
+		return err
+	}
+	return measure(r)
+}
+
+func (r *rig) openBroker(ctx context.Context, onKafka bool) (err error) {
+	options := stream.Defaults()
+	if onKafka {
+		cluster, failed := kfake.NewCluster(kfake.NumBrokers(1))
+		if failed != nil {
+			return failed
+		}
+		r.undo = append(r.undo, func() error { cluster.Close(); return nil })
+		r.broker, err = kafka.Connect(ctx, "kafka://"+cluster.ListenAddrs()[0], options)
+	} else {
+		dir, failed := os.MkdirTemp(r.dir, "nats")
+		if failed != nil {
+			return failed
+		}
+		server, failed := embedded.StartNATS(dir, "127.0.0.1:0", nil, options.Log)
+		if failed != nil {
+			return failed
+		}
+		r.url, r.undo = server.URL(), append(r.undo, func() error { return os.RemoveAll(dir) }, server.Close)
+		r.broker, err = jetstream.Connect(ctx, r.url, options)
+	}
+	if err == nil {
+		r.undo = append(r.undo, r.broker.Close)
+	}
+	return err
+}
+
+func (r *rig) openStore(ctx context.Context) (err error) {
+	if r.redis, err = redisurl.Open(ctx, r.State); err != nil {
+		return err
+	}
+	r.undo = append(r.undo, r.redis.Close, r.deleteKeys)
+	if r.store, err = redis.Connect(ctx, r.State, r.prefix); err == nil {
+		r.undo = append(r.undo, r.store.Close)
+	}
+	return err
+}
+
+func (r *rig) deleteKeys() error {
+	empty := func(ctx context.Context, node *goredis.Client) error {
+		keys := node.Scan(ctx, 0, r.prefix+":*", 1000).Iterator()
+		for key := range keys.Vals(ctx) {
+			node.Unlink(ctx, key)
+		}
+		return keys.Err()
+	}
+	if cluster, ok := r.redis.(*goredis.ClusterClient); ok {
+		return cluster.ForEachMaster(context.Background(), empty)
+	}
+	return empty(context.Background(), r.redis.(*goredis.Client))
+}
+
+// enrol stores each device as the pipeline would have, had it been sent its model.
+func (r *rig) enrol(ctx context.Context, devices int) error {
+	var users, models [people][]byte
+	for i, p := range r.workload {
+		s := &device.State{}
+		d, err := device.Open(r.rules, "", "phone", s, nil, &device.Output{})
+		if err != nil {
+			return err
+		}
+		if flaws := d.Apply(recording.Entry{Control: &control.Record{Kind: control.Model, T: epoch, Model: p.model}}, 0); len(flaws) > 0 {
+			return errors.New(flaws[0].Detail)
+		}
+		s.Next = 0
+		users[i], models[i] = stored.Encode(device.User{Devices: map[string]*device.State{"phone": s}}), stored.Encode(p.model)
+	}
+	commits := map[int]*state.Commit{}
+	for i := range devices {
+		partition := r.broker.Partition(user(i))
+		if commits[partition] == nil {
+			lease, err := r.store.Acquire(ctx, partition)
+			if err != nil {
+				return err
+			}
+			commits[partition] = &state.Commit{Lease: lease}
+		}
+		c := commits[partition]
+		c.Number, c.Writes = c.Number+1, []state.Write{
+			{Table: stored.Users, Key: user(i), Value: users[i%people]},
+			{Table: stored.Models, Key: stored.ModelKey(user(i), "phone", 1), Value: models[i%people]},
+		}
+		if err := r.store.Commit(ctx, *c); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// publish sends every device's records from one number up to another, in turn,
+// and returns where the partitions then end.
+func (r *rig) publish(ctx context.Context, f feed, devices, from, to int) ([]stream.Extent, error) {
+	var queue []stream.Message
+	for i := from * devices; i < to*devices; i++ {
+		if queue = append(queue, f(i%devices, i/devices)); len(queue) == 1000 || i == to*devices-1 {
+			if err := r.broker.Publish(ctx, queue); err != nil {
+				return nil, err
+			}
+			queue = queue[:0]
+		}
+	}
+	return r.broker.Extents(ctx, stream.Telemetry)
+}

@@ -1,0 +1,95 @@
+package rowsvm
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/bubblemap/bubblemap/internal/learn/svm"
+	"github.com/bubblemap/bubblemap/internal/learn/versioned"
+	"github.com/bubblemap/bubblemap/schemes"
+)
+
+type model struct {
+	version   byte
+	Width     int        `cbor:"1,keyasint"`
+	Columns   []column   `cbor:"2,keyasint"`
+	OneClass  bool       `cbor:"3,keyasint"`
+	SVM       *svm.Model `cbor:"4,keyasint"`
+	Whitening whitening  `cbor:"5,keyasint,omitempty"`
+}
+
+// column is a feature that the model uses.
+type column struct {
+	_           struct{} `cbor:",toarray"`
+	Index       int
+	Mean, Scale float32
+}
+
+// maxDeviations keeps one wild value from deciding a row.
+const maxDeviations = 5
+
+// scale standardises a row into point, with the mean for what is missing. It
+// reports whether the row had at least a third of the features.
+func (m *model) scale(point []float32, row schemes.Row) bool {
+	present := 0
+	for i, c := range m.Columns {
+		point[i] = 0
+		if v := row[c.Index]; v != Missing {
+			point[i] = min(max((v-c.Mean)*c.Scale, -maxDeviations), maxDeviations)
+			present++
+		}
+	}
+	return 3*present >= len(m.Columns)
+}
+
+// Margin implements [schemes.Model].
+func (m *model) Margin(rows []schemes.Row) (float64, bool) {
+	buffer := make([]float32, len(m.Columns)+len(m.SVM.Coefs))
+	point, scratch := buffer[:len(m.Columns)], buffer[len(m.Columns):]
+	var sum, n float64
+	for _, row := range rows {
+		if len(row) != m.Width || !m.scale(point, row) {
+			continue
+		}
+		n++
+		m.Whitening.apply(point)
+		if m.OneClass {
+			// The decision value levels off just outside the boundary. The
+			// logarithm goes on growing with the distance.
+			sum -= math.Log(max(m.SVM.Similarity(point, scratch)/float64(m.SVM.Rho), 1e-6))
+		} else {
+			sum -= m.SVM.Decision(point, scratch)
+		}
+	}
+	return sum / max(n, 1), n > 0
+}
+
+// MarshalBinary implements [schemes.Model].
+func (m *model) MarshalBinary() ([]byte, error) { return versioned.Marshal(m.version, (*stored)(m)) }
+
+// stored is a model without the method that the encoder would call again.
+type stored model
+
+// Load implements [schemes.Scheme].
+func (s Scheme) Load(data []byte) (schemes.Model, error) {
+	m := &model{version: s.Version}
+	if err := versioned.Unmarshal(s.Version, data, (*stored)(m)); err != nil {
+		return nil, err
+	}
+	if m.Width != s.Width || m.SVM == nil || m.OneClass && m.SVM.Rho <= 0 {
+		return nil, errors.New("the model is damaged, or belongs to another scheme")
+	}
+	for _, c := range m.Columns {
+		if c.Index < 0 || c.Index >= s.Width {
+			return nil, fmt.Errorf("the model is damaged: it uses feature %d of %d", c.Index, s.Width)
+		}
+	}
+	if n := len(m.Columns); m.Whitening != nil && len(m.Whitening) != n*(n+1)/2 {
+		return nil, errors.New("the model is damaged: its whitening does not match the features")
+	}
+	if err := m.SVM.Check(len(m.Columns)); err != nil {
+		return nil, fmt.Errorf("the model is damaged: %w", err)
+	}
+	return m, nil
+}

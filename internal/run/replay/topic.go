@@ -1,0 +1,62 @@
+package replay
+
+import (
+	"context"
+	"slices"
+
+	"github.com/bubblemap/bubblemap/internal/infra/topic"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
+	"github.com/bubblemap/bubblemap/internal/run/pipeline"
+	"github.com/bubblemap/bubblemap/stream"
+)
+
+// Topic is a range of the telemetry topic, as the service sees it.
+type Topic struct {
+	Source stream.Source
+	// Key verifies control records.
+	Key   []byte
+	Range topic.Range
+	// Users, if any are given, is the only ones to read.
+	Users []string
+	// Models, if set, gives the model that a device had when the range began.
+	Models Models
+	// Rejected counts the records that the service refuses whole. They change
+	// nothing, so they are left out.
+	Rejected int
+}
+
+// Each calls visit with every entry that acts on a device.
+func (t *Topic) Each(ctx context.Context, visit func(recording.Entry) error) error {
+	r := t.Range
+	if len(r.Partitions) == 0 {
+		for _, user := range t.Users {
+			r.Partitions = append(r.Partitions, t.Source.Partition(user))
+		}
+	}
+	seen := map[[2]string]bool{}
+	_, err := topic.Read(ctx, t.Source, stream.Telemetry, r, func(partition int, record stream.Record, clock int64) error {
+		in := pipeline.Inspect(record, clock, partition, t.Source, t.Key)
+		if !in.Acts() {
+			if len(in.Flaws) > 0 && !in.Misplaced {
+				t.Rejected++
+			}
+			return nil
+		}
+		user, id := in.Owner()
+		if len(t.Users) > 0 && !slices.Contains(t.Users, user) {
+			return nil
+		}
+		if !seen[[2]string{user, id}] && t.Models != nil {
+			seen[[2]string{user, id}] = true
+			model, err := t.Models(user, id, clock)
+			if err == nil && model != nil {
+				err = visit(recording.Entry{Control: model, LogTime: clock})
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return visit(in.Entry)
+	})
+	return err
+}

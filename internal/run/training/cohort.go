@@ -1,0 +1,207 @@
+package training
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/bubblemap/bubblemap/internal/decide/enrol"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/learn/signal"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/schemes"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+// The cohort stands in for strangers. Each scheme has a pool for every kind of
+// device and one for all kinds. A pool takes the first people who enrol, one
+// device each, so the cost of training does not grow with the fleet.
+const (
+	poolSize     = 24
+	memberCycles = 40
+	// leastCohort is the fewest people that score.Train makes use of.
+	leastCohort = 4
+)
+
+type member struct {
+	User   string `cbor:"User"`
+	Device string `cbor:"Device"`
+}
+
+func poolKeys(scheme, kind string) []string {
+	if kind == "" {
+		return []string{stored.Key(scheme, "")}
+	}
+	return []string{stored.Key(scheme, kind), stored.Key(scheme, "")}
+}
+
+func (m member) key(scheme string) string { return stored.Key(scheme, m.User, m.Device) }
+
+// userOf returns whose features a key holds, or false if it is a pool's.
+func userOf(key string) (string, bool) {
+	if parts := strings.Split(key, "."); len(parts) == 3 {
+		return stored.Unescape(parts[1]), true
+	}
+	return "", false
+}
+
+// join offers a device's features to the pools that have room.
+func join(ctx context.Context, store state.Catalog, who enrol.Subject, own enrol.Features) error {
+	self := member{who.User, who.Device}
+	for scheme, cycles := range own {
+		for _, key := range poolKeys(scheme, who.Kind) {
+			for joined := false; !joined; {
+				old, pool, err := readPool(ctx, store, key)
+				if err != nil {
+					return err
+				}
+				if !slices.Contains(pool, self) {
+					if len(pool) >= poolSize || slices.ContainsFunc(pool, func(m member) bool { return m.User == who.User }) {
+						break
+					}
+					pool = append(pool, self)
+				}
+				if err := stored.Set(ctx, store, stored.Cohort, self.key(scheme), stored.Encode(signal.Thin(cycles, memberCycles))); err != nil {
+					return err
+				}
+				if joined, err = store.Swap(ctx, stored.Cohort, key, old, stored.Encode(pool)); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func readPool(ctx context.Context, store state.Reader, key string) (raw []byte, pool []member, err error) {
+	raw, err = stored.GetRaw(ctx, store, state.Shared, stored.Cohort, key, &pool)
+	return raw, pool, err
+}
+
+// others returns the people to compare a device with: those with the same kind
+// if there are enough, since otherwise a model learns the hardware.
+func others(ctx context.Context, store state.Reader, who enrol.Subject, scheme string) (pool []member, err error) {
+	for _, key := range poolKeys(scheme, who.Kind) {
+		if _, pool, err = readPool(ctx, store, key); err != nil {
+			return nil, err
+		}
+		if pool = slices.DeleteFunc(pool, func(m member) bool { return m.User == who.User }); len(pool) >= leastCohort {
+			break
+		}
+	}
+	return pool, nil
+}
+
+// cohort is other people's features, by user.
+type cohort map[string]enrol.Features
+
+func (c cohort) add(user, scheme string, cycles []enrol.Cycle) {
+	if c[user] == nil {
+		c[user] = enrol.Features{}
+	}
+	c[user][scheme] = cycles
+}
+
+// draw adds one scheme's pool to the cohort.
+func (c cohort) draw(ctx context.Context, store state.Reader, who enrol.Subject, scheme string) error {
+	pool, err := others(ctx, store, who, scheme)
+	if err != nil {
+		return err
+	}
+	for _, m := range pool {
+		var cycles []enrol.Cycle
+		if found, err := stored.Get(ctx, store, state.Shared, stored.Cohort, m.key(scheme), &cycles); err != nil {
+			return err
+		} else if found {
+			c.add(m.User, scheme, cycles)
+		}
+	}
+	return nil
+}
+
+func (c cohort) size(scheme string) (people int) {
+	for _, f := range c {
+		if len(f[scheme]) > 0 {
+			people++
+		}
+	}
+	return people
+}
+
+// Tag stands for a user in the models that hold that user's rows. Two users may
+// share one, which costs no more than a needless training.
+func Tag(user string) uint32 {
+	sum := sha256.Sum256([]byte(user))
+	return binary.BigEndian.Uint32(sum[:])
+}
+
+func (c cohort) tags() (tags []uint32) {
+	for user := range c {
+		tags = append(tags, Tag(user))
+	}
+	slices.Sort(tags)
+	return tags
+}
+
+// Member reports whether a pool has features of the user.
+func Member(ctx context.Context, store state.Reader, user string) (found bool, err error) {
+	err = store.Scan(ctx, state.Shared, stored.Cohort, func(key string, _ []byte) error {
+		owner, ok := userOf(key)
+		found = found || ok && owner == user
+		return nil
+	})
+	return found, err
+}
+
+// Leave takes a user out of every pool, and deletes the features in them.
+func Leave(ctx context.Context, store state.Catalog, user string) error {
+	return store.Scan(ctx, state.Shared, stored.Cohort, func(key string, _ []byte) error {
+		if owner, ok := userOf(key); ok {
+			if owner != user {
+				return nil
+			}
+			return stored.Set(ctx, store, stored.Cohort, key, nil)
+		}
+		for {
+			old, pool, err := readPool(ctx, store, key)
+			rest := slices.DeleteFunc(slices.Clone(pool), func(m member) bool { return m.User == user })
+			if err != nil || len(rest) == len(pool) {
+				return err
+			}
+			if done, err := store.Swap(ctx, stored.Cohort, key, old, stored.Encode(rest)); done || err != nil {
+				return err
+			}
+		}
+	})
+}
+
+// train fits a profile of those schemes for which the owner has features.
+func train(all []schemes.Scheme, own enrol.Features, confirmed []score.Evidence, c cohort) (*score.Profile, error) {
+	var people [][]score.Evidence
+	for _, user := range slices.Sorted(maps.Keys(c)) {
+		people = append(people, evidence(c[user]))
+	}
+	present := slices.DeleteFunc(slices.Clone(all), func(s schemes.Scheme) bool { return len(own[s.Name()]) == 0 })
+	return score.Train(present, enrol.WithConfirmed(evidence(own), confirmed), people)
+}
+
+// evidence brings together what the schemes saw in the same cycle.
+func evidence(f enrol.Features) []score.Evidence {
+	byTime := map[int64]map[string][]schemes.Row{}
+	for scheme, cycles := range f {
+		for _, c := range cycles {
+			if byTime[c.Time] == nil {
+				byTime[c.Time] = map[string][]schemes.Row{}
+			}
+			byTime[c.Time][scheme] = append(byTime[c.Time][scheme], c.Rows...)
+		}
+	}
+	var evidence []score.Evidence
+	for _, at := range slices.Sorted(maps.Keys(byTime)) {
+		evidence = append(evidence, score.Evidence{Time: at, Rows: byTime[at]})
+	}
+	return evidence
+}

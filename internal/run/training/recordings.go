@@ -1,0 +1,121 @@
+package training
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/bubblemap/bubblemap/internal/decide/control"
+	"github.com/bubblemap/bubblemap/internal/decide/enrol"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
+	"github.com/bubblemap/bubblemap/internal/learn/signal"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/operators/window"
+	"github.com/bubblemap/bubblemap/schemes"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+// maxRecorded bounds what is kept of one scheme for one recorded device.
+const maxRecorded = 4096
+
+// Class is the devices in some recordings, enrolled together by an operator.
+type Class struct {
+	// Devices is in order of user and device.
+	Devices []enrol.Subject
+
+	schemes  []schemes.Scheme
+	features map[member]enrol.Features
+}
+
+// ReadClass reduces recordings to features. All that is in them is taken for the
+// owners' behaviour.
+func ReadClass(ctx context.Context, files recording.Files, config window.Config, all []schemes.Scheme) (*Class, error) {
+	c := &Class{schemes: all, features: map[member]enrol.Features{}}
+	kinds := map[member]string{}
+	type count struct{ seen, stride int }
+	counts := map[[3]string]count{}
+	err := files.Cycles(ctx, config, func(d recording.Device, observed *schemes.Cycle) {
+		m := member{d.User, d.ID}
+		if kinds[m] = cmp.Or(d.Kind, kinds[m]); c.features[m] == nil {
+			c.features[m] = enrol.Features{}
+		}
+		for scheme, rows := range score.Observe(all, observed).Rows {
+			n, kept := counts[[3]string{d.User, d.ID, scheme}], c.features[m][scheme]
+			if n.stride = max(n.stride, 1); n.seen%n.stride == 0 {
+				kept = append(kept, enrol.NewCycle(observed.Start, rows))
+			}
+			if n.seen++; len(kept) == maxRecorded {
+				kept, n.stride = signal.Thin(kept, maxRecorded/2), 2*n.stride
+			}
+			counts[[3]string{d.User, d.ID, scheme}], c.features[m][scheme] = n, kept
+		}
+	})
+	for m, kind := range kinds {
+		c.Devices = append(c.Devices, enrol.Subject{User: m.User, Device: m.Device, Kind: kind})
+	}
+	slices.SortFunc(c.Devices, func(a, b enrol.Subject) int {
+		return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Device, b.Device))
+	})
+	return c, err
+}
+
+// Train fits one device's model against the others in the class. Where they are
+// too few, the store's cohort makes up the number; store may be nil.
+func (c *Class) Train(ctx context.Context, who enrol.Subject, store state.Reader) (control.Record, *score.Profile, error) {
+	record := control.Record{Kind: control.Model, User: who.User, Device: who.Device}
+	own, strangers := c.features[member{who.User, who.Device}], cohort{}
+	for _, scheme := range slices.Sorted(maps.Keys(own)) {
+		for _, other := range c.others(who, scheme) {
+			strangers.add(other.User, scheme, signal.Thin(c.features[member{other.User, other.Device}][scheme], memberCycles))
+		}
+		if store != nil && strangers.size(scheme) < enrol.AmpleCohort {
+			if err := strangers.draw(ctx, store, who, scheme); err != nil {
+				return record, nil, err
+			}
+		}
+	}
+	profile, err := train(c.schemes, own, nil, strangers)
+	if err == nil {
+		record.Model, err = profile.MarshalBinary()
+		record.Peers, record.Sample = strangers.tags(), packed(own, profile)
+	}
+	return record, profile, err
+}
+
+// packed returns the features of the schemes in use, thinned to fit in a record.
+func packed(f enrol.Features, profile *score.Profile) []byte {
+	const maxBytes = 400 << 10
+	for cycles := 1000; ; cycles = cycles * 3 / 4 {
+		kept := enrol.Features{}
+		for _, report := range profile.Reports() {
+			if report.Used {
+				kept[report.Scheme] = signal.Thin(f[report.Scheme], cycles)
+			}
+		}
+		if data := stored.Encode(kept); len(data) <= maxBytes {
+			return data
+		}
+	}
+}
+
+func (c *Class) others(who enrol.Subject, scheme string) []enrol.Subject {
+	var all, alike []enrol.Subject
+	for _, other := range c.Devices {
+		if other.User != who.User && len(c.features[member{other.User, other.Device}][scheme]) > 0 {
+			if all = append(all, other); other.Kind == who.Kind {
+				alike = append(alike, other)
+			}
+		}
+	}
+	if who.Kind != "" && len(alike) >= leastCohort {
+		all = alike
+	}
+	return signal.Thin(all, poolSize)
+}
+
+// Join offers a device to the store's cohort, for those who enrol later.
+func (c *Class) Join(ctx context.Context, who enrol.Subject, store state.Catalog) error {
+	return join(ctx, store, who, c.features[member{who.User, who.Device}])
+}

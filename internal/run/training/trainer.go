@@ -1,0 +1,203 @@
+// Package training fits devices' models: for the requests that enrolment stores,
+// and for an operator's recordings. It keeps the cohort that stands in for
+// strangers. A model reaches its device only through the log.
+package training
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/bubblemap/bubblemap/internal/decide/control"
+	"github.com/bubblemap/bubblemap/internal/decide/enrol"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/schemes"
+	"github.com/bubblemap/bubblemap/state"
+)
+
+// Trainer answers the jobs of the partitions that this worker holds. A job
+// stays in the store until its model has come through the log, so any worker
+// can take it up after a crash. Training twice is harmless.
+type Trainer struct {
+	Schemes []schemes.Scheme
+	Store   state.Catalog
+	Send    control.Sender
+	// Partitions returns those that this worker holds now.
+	Partitions func() []int
+	Log        *slog.Logger
+
+	tried map[attempt]time.Time
+}
+
+type attempt struct {
+	enrol.Subject
+	number int64
+}
+
+type task struct {
+	enrol.Job
+	partition int
+}
+
+const (
+	pollEvery = 300 * time.Millisecond
+	// retryAfter is long, since a model may wait behind a backlog in the log.
+	retryAfter = 5 * time.Minute
+)
+
+// Run works until ctx ends. It trains one model at a time, which leaves the
+// other processors to the pipeline.
+func (t *Trainer) Run(ctx context.Context) {
+	t.tried = map[attempt]time.Time{}
+	failing := false
+	for wait.For(ctx, pollEvery) {
+		err := errors.Join(Announce(ctx, t.Store, t.Send), t.pass(ctx))
+		if err != nil && !failing && ctx.Err() == nil {
+			t.Log.Warn("training is held up; trying again", "error", err)
+		}
+		failing = err != nil
+	}
+}
+
+func (t *Trainer) pass(ctx context.Context) error {
+	tasks, err := t.tasks(ctx)
+	if err != nil {
+		return err
+	}
+	// All join the cohort first, so that a fleet that enrols together has one.
+	for _, step := range []func(context.Context, task) error{t.offer, t.answer} {
+		for _, task := range tasks {
+			if err := step(ctx, task); errors.Is(err, errUntrainable) || errors.Is(err, stored.ErrUnreadable) {
+				t.tried[attempt{task.Subject, task.Number}] = time.Now()
+				t.Log.Error("cannot train a model", "user", task.User, "device", task.Device, "error", err)
+			} else if err != nil || ctx.Err() != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// tasks returns the jobs that are due.
+func (t *Trainer) tasks(ctx context.Context) (tasks []task, err error) {
+	for a, at := range t.tried {
+		if time.Since(at) > retryAfter {
+			delete(t.tried, a)
+		}
+	}
+	for _, partition := range t.Partitions() {
+		err := t.Store.Scan(ctx, partition, stored.Jobs, func(key string, value []byte) error {
+			var job enrol.Job
+			if unreadable := stored.Decode(value, &job); unreadable != nil {
+				t.complain(key, unreadable)
+				return nil
+			}
+			if _, done := t.tried[attempt{job.Subject, job.Number}]; done {
+				return nil
+			}
+			due, err := t.due(ctx, job)
+			if due {
+				tasks = append(tasks, task{job, partition})
+			}
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return tasks, nil
+}
+
+// complain logs a damaged job once in a while, and not at every pass.
+func (t *Trainer) complain(key string, err error) {
+	if a := (attempt{Subject: enrol.Subject{User: key}}); t.tried[a].IsZero() {
+		t.tried[a] = time.Now()
+		t.Log.Error("cannot read a request for training", "key", key, "error", err)
+	}
+}
+
+// due holds back a device that has a model until its cohort has doubled.
+func (t *Trainer) due(ctx context.Context, job enrol.Job) (bool, error) {
+	for scheme, had := range job.Cohort {
+		pool, err := others(ctx, t.Store, job.Subject, scheme)
+		if err != nil || had < enrol.AmpleCohort && len(pool) >= min(max(2*had, leastCohort), enrol.AmpleCohort) {
+			return err == nil, err
+		}
+	}
+	return len(job.Cohort) == 0, nil
+}
+
+func (t *Trainer) offer(ctx context.Context, task task) error {
+	own, err := t.sample(ctx, task)
+	if err != nil {
+		return err
+	}
+	return join(ctx, t.Store, task.Subject, own)
+}
+
+var errUntrainable = errors.New("training failed")
+
+func (t *Trainer) answer(ctx context.Context, task task) error {
+	began := time.Now()
+	own, err := t.sample(ctx, task)
+	if err != nil || len(own) == 0 { // an operator's model has ended the job
+		return err
+	}
+	record := control.Record{Kind: control.Model, User: task.User, Device: task.Device, Job: task.Number, Cohort: map[string]int{}}
+	strangers := cohort{}
+	for scheme := range own {
+		if err := strangers.draw(ctx, t.Store, task.Subject, scheme); err != nil {
+			return err
+		}
+		record.Cohort[scheme] = strangers.size(scheme)
+	}
+	record.Peers = strangers.tags()
+	confirmed, err := slots[score.Evidence](ctx, t.Store, task, enrol.ConfirmedRing, task.Confirmed)
+	if err != nil {
+		return err
+	}
+	profile, err := train(t.Schemes, own, confirmed, strangers)
+	if err == nil {
+		record.Model, err = profile.MarshalBinary()
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %w", errUntrainable, err)
+	}
+	if err := t.Send.Send(ctx, record); err != nil {
+		return err
+	}
+	t.tried[attempt{task.Subject, task.Number}] = time.Now()
+	t.Log.Info("trained a model", "user", task.User, "device", task.Device, "usable", profile.Usable(),
+		"took", time.Since(began).Round(time.Millisecond))
+	return nil
+}
+
+func (t *Trainer) sample(ctx context.Context, task task) (enrol.Features, error) {
+	own := enrol.Features{}
+	for scheme, n := range task.Cycles {
+		filled := make([]int, n)
+		for slot := range filled {
+			filled[slot] = slot
+		}
+		cycles, err := slots[enrol.Cycle](ctx, t.Store, task, scheme, filled)
+		if err != nil {
+			return nil, err
+		}
+		if len(cycles) > 0 {
+			own[scheme] = cycles
+		}
+	}
+	return own, nil
+}
+
+func slots[T any](ctx context.Context, store state.Reader, task task, ring string, numbers []int) ([]T, error) {
+	keys := make([]string, len(numbers))
+	for i, slot := range numbers {
+		keys[i] = enrol.SlotKey(task.Subject, ring, slot)
+	}
+	return stored.GetAll[T](ctx, store, task.partition, stored.Samples, keys)
+}
