@@ -90,12 +90,8 @@ func (d *Dispatcher) Run(ctx context.Context) {
 			s.end()
 		}
 	}()
-	for failing := false; ctx.Err() == nil; wait.For(ctx, 250*time.Millisecond) {
+	wait.Poll(ctx, 250*time.Millisecond, func() error {
 		routes, err := d.mine(ctx)
-		if err != nil && !failing && ctx.Err() == nil {
-			d.Log.Warn("cannot read every destination", "error", err)
-		}
-		failing = err != nil
 		known := stored.IgnoreDamage(err) == nil
 		for name, s := range shifts {
 			if !d.holds(name) || known && !slices.ContainsFunc(routes, func(r Route) bool { return r.Name == name && r.Version == s.version }) {
@@ -111,7 +107,8 @@ func (d *Dispatcher) Run(ctx context.Context) {
 				shifts[route.Name] = shift{route.Version, func() { stop(); done.Wait() }}
 			}
 		}
-	}
+		return err
+	}, func(err error) { d.Log.Warn("cannot read every destination", "error", err) })
 }
 
 func (d *Dispatcher) mine(ctx context.Context) ([]Route, error) {
@@ -137,13 +134,8 @@ func (d *Dispatcher) serve(ctx context.Context, route Route) {
 		d.Metrics.attempts.WithLabelValues(route.Name, result)
 	}
 	defer d.Metrics.backlog.DeleteLabelValues(route.Name)
-	for failing := false; ctx.Err() == nil; wait.For(ctx, time.Second) {
-		err := newCourier(d, route, log).run(ctx)
-		if err != nil && !failing && ctx.Err() == nil {
-			log.Warn("delivery is stalled; trying again", "error", err)
-		}
-		failing = err != nil
-	}
+	wait.Retry(ctx, time.Second, func() error { return newCourier(d, route, log).run(ctx) },
+		func(err error) { log.Warn("delivery is stalled; trying again", "error", err) })
 }
 
 // Skip moves a destination to the end of the topic.

@@ -27,13 +27,8 @@ type Chores struct {
 
 // Run works until ctx ends.
 func (c *Chores) Run(ctx context.Context) {
-	for failing := false; wait.For(ctx, 500*time.Millisecond); {
-		err := errors.Join(c.erase(ctx), c.watchSilence(ctx))
-		if err != nil && !failing && ctx.Err() == nil {
-			c.Log.Warn("erasures and notices of silence are held up; trying again", "error", err)
-		}
-		failing = err != nil
-	}
+	wait.Poll(ctx, 500*time.Millisecond, func() error { return errors.Join(c.erase(ctx), c.watchSilence(ctx)) },
+		func(err error) { c.Log.Warn("erasures and notices of silence are held up; trying again", "error", err) })
 }
 
 // erase is done by the worker that holds the first partition.

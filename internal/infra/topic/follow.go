@@ -22,35 +22,38 @@ type Mark struct {
 func (m Mark) After(r stream.Record) Mark { return Mark{r.Offset + 1, max(m.Clock, r.Time)} }
 
 // Follow visits the records from a mark in each partition on, one at a time, until
-// ctx ends or visit fails. It outlasts the broker's outages, which it reports to
-// trouble. If the log has lost its tail, it goes back to what has taken its place.
-func Follow(ctx context.Context, source stream.Source, t stream.Topic, from []Mark, visit Visit, trouble func(error)) error {
+// ctx ends or visit fails. It waits out the broker's outages, and reports each once
+// to warn. If the log has lost its tail, it goes back to what has taken its place.
+func Follow(ctx context.Context, source stream.Source, t stream.Topic, from []Mark, visit Visit, warn func(error)) error {
 	turn := make(chan struct{}, 1)
 	group, ctx := errgroup.WithContext(ctx)
 	for partition, mark := range from {
+		var reader stream.Reader
+		var records []stream.Record
+		read := func() (err error) {
+			if reader == nil {
+				if reader, err = resume(ctx, source, t, partition, mark); err != nil {
+					return err
+				}
+			}
+			if records, err = reader.Read(ctx); err != nil {
+				_ = reader.Close()
+				reader = nil
+			}
+			return err
+		}
 		group.Go(func() error {
-			for failing := false; ctx.Err() == nil; wait.For(ctx, time.Second) {
-				reader, err := resume(ctx, source, t, partition, mark)
-				for err == nil {
-					var records []stream.Record
-					if records, err = reader.Read(ctx); err != nil {
+			for wait.Retry(ctx, time.Second, read, warn) {
+				for _, r := range records {
+					mark = mark.After(r)
+					turn <- struct{}{}
+					err := visit(partition, r, mark.Clock)
+					<-turn
+					if err != nil {
 						_ = reader.Close()
-					}
-					for _, r := range records {
-						mark, failing = mark.After(r), false
-						turn <- struct{}{}
-						stop := visit(partition, r, mark.Clock)
-						<-turn
-						if stop != nil {
-							_ = reader.Close()
-							return stop
-						}
+						return err
 					}
 				}
-				if !failing && ctx.Err() == nil {
-					trouble(err)
-				}
-				failing = true
 			}
 			return nil
 		})

@@ -53,14 +53,8 @@ const (
 // other processors to the pipeline.
 func (t *Trainer) Run(ctx context.Context) {
 	t.tried = map[attempt]time.Time{}
-	failing := false
-	for wait.For(ctx, pollEvery) {
-		err := errors.Join(Announce(ctx, t.Store, t.Send), t.pass(ctx))
-		if err != nil && !failing && ctx.Err() == nil {
-			t.Log.Warn("training is held up; trying again", "error", err)
-		}
-		failing = err != nil
-	}
+	wait.Poll(ctx, pollEvery, func() error { return errors.Join(Announce(ctx, t.Store, t.Send), t.pass(ctx)) },
+		func(err error) { t.Log.Warn("training is held up; trying again", "error", err) })
 }
 
 func (t *Trainer) pass(ctx context.Context) error {
