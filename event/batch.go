@@ -82,6 +82,10 @@ const (
 	Score     Type = "score"     // Scheme, Value
 )
 
+// IsCredential reports whether an event of this type can unlock a device. Only a
+// trusted part of the device may send one.
+func (t Type) IsCredential() bool { return t == Passcode || t == PIN }
+
 // Event is something that happened on the device at one instant.
 type Event struct {
 	DT   int32 // milliseconds

@@ -115,7 +115,7 @@ func (d *draft) add(w *wireEvent, err error) {
 	if err == nil {
 		e, err = w.check()
 	}
-	if err == nil && (e.Type == Passcode || e.Type == PIN) {
+	if err == nil && e.Type.IsCredential() {
 		if d.credentials++; d.credentials > maxCredentials {
 			err = impossible("the batch has more than %d passcodes and PINs", maxCredentials)
 		}

@@ -16,11 +16,19 @@ type Credential struct {
 	Correct bool
 }
 
-// takeCredentials removes the passcodes and PINs from b.
+// Kind returns the type of the event that reported the credential.
+func (c Credential) Kind() event.Type {
+	if c.PIN {
+		return event.PIN
+	}
+	return event.Passcode
+}
+
+// takeCredentials removes the credentials from b.
 func takeCredentials(b *event.Batch) (credentials []Credential) {
 	var rest []event.Event
 	for _, e := range b.Events {
-		if e.Type == event.Passcode || e.Type == event.PIN {
+		if e.Type.IsCredential() {
 			credentials = append(credentials, Credential{b.T + int64(e.DT), e.Type == event.PIN, e.OK})
 		} else {
 			rest = append(rest, e)

@@ -142,7 +142,7 @@ func (f *Fleet) describe(user, id string, s *device.State) Device {
 	}
 	d.Sampling = map[bool]string{false: "full", true: "thin"}[s.Sampler.Thin]
 	d.Joined = time.UnixMilli(s.Joined).UTC()
-	d.Silent, d.Enforce = s.Silent, f.Rules.Enforces(user)
+	d.Silent, d.Enforce = s.Silent, !f.Rules.For(user).Shadow
 	if until := time.UnixMilli(s.PausedUntil); until.After(time.Now()) {
 		d.PausedUntil = until.UTC()
 	}

@@ -22,9 +22,9 @@ func (c *Config) Rules() (*device.Rules, error) {
 	balanced := c.BMap.Policy == string(bmap.Balanced)
 	r := &device.Rules{
 		Window: c.window(), BMap: c.bmap(), Levels: c.BMap.Levels, Shadow: c.Mode == "shadow", Scores: c.Topics.Scores,
-		Silence: c.SilenceAfter, Except: anyOf(map[string][]string{"enforce": c.ShadowUsers, "shadow": c.EnforceUsers}[c.Mode]),
-		Enrol:  enrol.Policy{Confirm: c.Enrol.Confirm, Update: c.Enrol.Update && balanced, Goals: c.goals()},
-		Advise: c.SamplingAdvice && balanced,
+		Silence: c.SilenceAfter,
+		Enrol:   enrol.Policy{Confirm: c.Enrol.Confirm, Update: c.Enrol.Update && balanced, Goals: c.goals()},
+		Advise:  c.SamplingAdvice && balanced,
 		Schemes: slices.DeleteFunc(builtin.Schemes(), func(s schemes.Scheme) bool {
 			return !slices.Contains(c.Schemes.Builtin, s.Name())
 		}),
@@ -32,7 +32,15 @@ func (c *Config) Rules() (*device.Rules, error) {
 	for _, x := range c.Schemes.External {
 		r.External = append(r.External, schemes.External{Name: x.Name, Alpha: *x.Alpha, Beta: *x.Beta})
 	}
-	return r, r.Prepare()
+	err := r.Prepare()
+	other, excepted := *r, c.ShadowUsers
+	if other.Shadow = !r.Shadow; r.Shadow {
+		excepted = c.EnforceUsers
+	}
+	if len(excepted) > 0 {
+		r.Groups = []device.Group{{Users: anyOf(excepted), Rules: &other}}
+	}
+	return r, err
 }
 
 // StreamOptions returns the settings of the topics.
@@ -86,9 +94,6 @@ func builtinNames() (names []string) {
 
 // anyOf matches whole ids against patterns, in which * stands for any text.
 func anyOf(patterns []string) *regexp.Regexp {
-	if len(patterns) == 0 {
-		return nil
-	}
 	quoted := make([]string, len(patterns))
 	for i, pattern := range patterns {
 		quoted[i] = strings.ReplaceAll(regexp.QuoteMeta(strings.ToValidUTF8(pattern, "?")), `\*`, ".*")

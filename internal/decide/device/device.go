@@ -1,7 +1,7 @@
 // Package device joins the operators for one device: records go through the
 // window, cycles are scored, and BubbleMap turns scores and passcodes into
-// events. It is pure, and the live service and replay both run it, which is why
-// they give the same bytes.
+// events. It is pure. The live service, replay and eval all run it, so they make
+// the same decisions.
 package device
 
 import (
@@ -20,13 +20,17 @@ import (
 	"github.com/bubblemap/bubblemap/schemes"
 )
 
-// Device is a State at work.
+// Device makes the decisions for one device. It joins the stored State to the
+// rules and the model that are in force.
 type Device struct {
 	*State
 	User, ID string
 	// Changed means that the State must be stored before the log's position may
 	// pass the records so far. The owner clears it.
 	Changed bool
+	// Shift is added to the log-odds of every score. Only a measurement sets it, to
+	// trade false locks for caught thieves.
+	Shift float64
 
 	rules   *Rules
 	out     *Output
@@ -34,9 +38,10 @@ type Device struct {
 	bubbles *bmap.Map
 }
 
-// Open puts a state to work. The model is the one that is in force, or nil. All
-// that the device brings about is added to out.
+// Open returns the device with this state. The model is the one that is in force,
+// or nil. The device adds its events and writes to out.
 func Open(rules *Rules, user, id string, s *State, model []byte, out *Output) (*Device, error) {
+	rules = rules.For(user)
 	d := &Device{State: s, User: user, ID: id, rules: rules, out: out, bubbles: rules.unenrolled}
 	if model != nil {
 		profile, err := score.Load(rules.Schemes, model)
@@ -141,7 +146,12 @@ func (d *Device) Cycle(c *schemes.Cycle, suspect bool) bool {
 	if cmp.Or(d.Window.Heard, c.Start) < d.PausedUntil {
 		return false
 	}
-	evidence := score.Observe(d.wanted(c.Start), c)
+	return d.Judge(c, score.Observe(d.wanted(c.Start), c), suspect)
+}
+
+// Judge scores a cycle whose features have been extracted, and moves the level. It
+// reports whether the cycle had a score.
+func (d *Device) Judge(c *schemes.Cycle, evidence score.Evidence, suspect bool) bool {
 	var own score.Result
 	if d.profile != nil {
 		own, _ = d.profile.Score(evidence)
@@ -153,7 +163,7 @@ func (d *Device) Cycle(c *schemes.Cycle, suspect bool) bool {
 		if suspect {
 			observe = d.bubbles.ObserveSuspect
 		}
-		d.publish(observe(&d.BMap, d.cycleOf(c.Start), result.Score), c.End, &result)
+		d.publish(observe(&d.BMap, d.cycleOf(c.Start), Shifted(result.Score, d.Shift)), c.End, &result)
 		d.remember(c.End, Scored, result)
 		d.advise(c.End)
 		d.out.Scored++
@@ -177,14 +187,15 @@ func (d *Device) wanted(at int64) []schemes.Scheme {
 // Credential implements [window.Receiver].
 func (d *Device) Credential(c window.Credential) {
 	d.Changed = true
-	if c.PIN {
+	if c.Kind() == event.PIN {
 		d.publish(d.bubbles.PIN(&d.BMap, c.Correct), c.Time, nil)
 	} else {
 		d.publish(d.bubbles.Passcode(&d.BMap, d.cycleOf(c.Time), c.Correct), c.Time, nil)
 	}
-	d.remember(c.Time, credentialKinds[[2]bool{c.PIN, c.Correct}], score.Result{})
+	d.remember(c.Time, kindOf(c), score.Result{})
 	opened := c.Correct && !d.BMap.Exploded
-	if d.Enrolment.Update.Credential(d.cycleOf(c.Time), opened); opened {
+	d.Enrolment.Update.Credential(d.cycleOf(c.Time), opened)
+	if opened {
 		d.approve(c.Time)
 	}
 	d.advise(c.Time)

@@ -4,8 +4,10 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/operators/window"
 	"github.com/bubblemap/bubblemap/state"
 )
 
@@ -56,9 +58,15 @@ func (k PointKind) String() string {
 	return "unknown"
 }
 
-// credentialKinds is by whether it was a PIN, and whether it was correct.
-var credentialKinds = map[[2]bool]PointKind{
-	{false, false}: WrongPasscode, {false, true}: CorrectPasscode, {true, false}: WrongPIN, {true, true}: CorrectPIN,
+func kindOf(c window.Credential) PointKind {
+	kind := WrongPasscode
+	if c.Kind() == event.PIN {
+		kind = WrongPIN
+	}
+	if c.Correct {
+		kind++
+	}
+	return kind
 }
 
 // Keys returns those of the stored pages, oldest first.
@@ -74,6 +82,9 @@ func pageKey(user, id string, page int) string {
 }
 
 func (d *Device) remember(at int64, kind PointKind, result score.Result) {
+	if d.out.Mute {
+		return
+	}
 	h := &d.History
 	if !d.BMap.Locked() {
 		h.SinceLock = 0

@@ -24,12 +24,14 @@ type Output struct {
 	Cycles, Scored int
 	// Late and Repeated count batches.
 	Late, Repeated int
+	// Mute leaves out the messages and the history, which a measurement has no use for.
+	Mute bool
 
 	spare schemes.Cycle
 }
 
 // Reset empties the output.
-func (o *Output) Reset() { *o = Output{spare: o.spare} }
+func (o *Output) Reset() { *o = Output{Mute: o.Mute, spare: o.spare} }
 
 // Flaw is why a record, or a part of it, was not used.
 type Flaw struct {
@@ -55,6 +57,9 @@ func Emit[T any](out *Output, to stream.Message, typ, source string, at int64, s
 
 func emit[T any](d *Device, topic stream.Topic, typ string, at int64, sequence uint64, data T) event.CloudEvent[T] {
 	d.Changed = true
+	if d.out.Mute {
+		return event.CloudEvent[T]{Data: data}
+	}
 	return Emit(d.out, stream.Message{Topic: topic, User: d.User, Device: d.ID}, typ, event.Source(d.User, d.ID), at, sequence, data)
 }
 
@@ -66,7 +71,7 @@ func (d *Device) publish(step bmap.Step, at int64, result *score.Result) {
 	if level.Level != d.Level.Level {
 		change := event.Change{
 			User: d.User, Device: d.ID, From: d.Level, To: level, Reason: string(step.Reason),
-			Alpha: alpha, Beta: beta, Enforce: d.rules.Enforces(d.User),
+			Alpha: alpha, Beta: beta, Enforce: !d.rules.Shadow,
 		}
 		if result != nil {
 			change.Score, change.Schemes = &result.Score, result.Parts

@@ -23,18 +23,34 @@ type Rules struct {
 	Schemes  []schemes.Scheme
 	External []schemes.External
 	Enrol    enrol.Policy
-	// Shadow marks events as not to be enforced. A user who matches Except, if
-	// that is set, gets the other mode.
+	// Shadow marks events as not to be enforced.
 	Shadow bool
-	Except *regexp.Regexp
 	// Silence is how long a device may be quiet before a notice. 0 is for ever.
 	Silence time.Duration
 	// Advise sends devices advice on how much to sample.
 	Advise bool
 	// Scores asks for an event for every scored cycle.
 	Scores bool
+	// Groups is the users who have other rules than these. The first match wins.
+	Groups []Group
 
 	unenrolled *bmap.Map // for devices without a model
+}
+
+// Group is some users, and their rules.
+type Group struct {
+	Users *regexp.Regexp
+	Rules *Rules
+}
+
+// For returns the rules that apply to a user's devices.
+func (r *Rules) For(user string) *Rules {
+	for _, g := range r.Groups {
+		if g.Users.MatchString(user) {
+			return g.Rules
+		}
+	}
+	return r
 }
 
 // Prepare derives what all devices without a model share. Their bubbles are the
@@ -49,11 +65,6 @@ func (r *Rules) Prepare() error {
 		r.unenrolled, err = bmap.New(r.BMap, calibration)
 	}
 	return cmp.Or(err, r.Window.Check())
-}
-
-// Enforces reports whether subscribers should act on a user's events.
-func (r *Rules) Enforces(user string) bool {
-	return r.Shadow == (r.Except != nil && r.Except.MatchString(user))
 }
 
 func (r *Rules) level(n int) event.Level { return event.Level{Level: n, Name: r.Levels[n-1]} }

@@ -22,54 +22,75 @@ type User struct {
 	Devices map[string]*State `cbor:"Devices"`
 }
 
-// State is what is stored of one device. The zero value is a new device.
+// State is what is stored of one device. The zero value is a new device. The
+// embedded groups are stored as if their fields were the State's own.
 type State struct {
 	// Next is one past the offset of the latest record that is accounted for.
 	Next int64  `cbor:"Next"`
 	Kind string `cbor:"Kind"`
 
 	Window window.State `cbor:"Window"`
-	BMap   bmap.State   `cbor:"BMap"`
+	Privilege
+	Presence
+	Training
+	Reports
+	Applied
+}
+
+// Privilege is where BubbleMap has put the device.
+type Privilege struct {
+	BMap bmap.State `cbor:"BMap"`
 	// Basis is the bubbles that BMap began with. If the model or the
 	// configuration now gives others, they begin again.
 	Basis bmap.Bubbles `cbor:"Basis"`
 	// Level is the one that subscribers were last told of.
 	Level event.Level `cbor:"Level"`
-	// Events and Notices are the last sequence numbers on their topics.
-	Events  uint64 `cbor:"Events"`
-	Notices uint64 `cbor:"Notices"`
+}
 
-	// Joined is the log's time at its first record.
+// Presence is when the device has been heard from, by the log's time.
+type Presence struct {
+	// Joined is the time of its first record, and Heard that of its latest batch.
 	Joined int64 `cbor:"Joined"`
-	// Heard is the log's time at the latest batch. Silent means that subscribers
-	// have been told that this is long ago.
 	Heard  int64 `cbor:"Heard"`
-	Silent bool  `cbor:"Silent"`
-	// PausedUntil is the log's time up to which scores are ignored.
+	// Silent means that subscribers have been told that Heard is long ago.
+	Silent bool `cbor:"Silent"`
+	// PausedUntil is the time up to which scores are ignored.
 	PausedUntil int64 `cbor:"PausedUntil"`
-	// Listed is the device's entry in the roster.
-	Listed  Listing `cbor:"Listed"`
-	History History `cbor:"History"`
-	Sampler Sampler `cbor:"Sampler"`
+}
 
+// Training is the device's models, and its progress towards the next.
+type Training struct {
+	Enrolment enrol.Progress `cbor:"Enrolment"`
 	// Models is the latest few, oldest first. The last is in force.
 	Models []Model `cbor:"Models"`
-	// Version is that of the latest model, and Answered the latest request for
-	// one that needs no answer any more.
-	Version  int   `cbor:"Version"`
+	// Version is that of the latest model.
+	Version int `cbor:"Version"`
+	// Answered is the latest request for a model that needs no answer any more.
 	Answered int64 `cbor:"Answered"`
 	// Refused says, by scheme, why the latest training left it out.
-	Refused   map[string]string `cbor:"Refused"`
-	Enrolment enrol.Progress    `cbor:"Enrolment"`
+	Refused map[string]string `cbor:"Refused"`
 	// Purge tags erased users. The models that hold their rows go when training
 	// answers PurgeJob, or a later request.
 	Purge    []uint32 `cbor:"Purge"`
 	PurgeJob int64    `cbor:"PurgeJob"`
+}
 
-	// Controls is the latest control records, to recognise a repeat. None made
-	// at or before ControlFloor is accepted.
-	Controls     []Control `cbor:"Controls"`
-	ControlFloor int64     `cbor:"ControlFloor"`
+// Reports is what subscribers, operators and the device itself have been told.
+type Reports struct {
+	// Events and Notices are the last sequence numbers on their topics.
+	Events  uint64 `cbor:"Events"`
+	Notices uint64 `cbor:"Notices"`
+	// Listed is the device's entry in the roster.
+	Listed  Listing `cbor:"Listed"`
+	History History `cbor:"History"`
+	Sampler Sampler `cbor:"Sampler"`
+}
+
+// Applied is the latest control records, by which a repeat is recognised.
+type Applied struct {
+	Controls []Control `cbor:"Controls"`
+	// ControlFloor is the time up to which no record is accepted any more.
+	ControlFloor int64 `cbor:"ControlFloor"`
 }
 
 // Model describes a stored model.

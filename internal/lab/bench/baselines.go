@@ -88,7 +88,7 @@ func (r *rig) conventional(ctx context.Context, b backlog) (float64, error) {
 				for _, scheme := range r.rules.Schemes {
 					used = append(used, scheme.Name())
 				}
-				s := &device.State{Models: []device.Model{{Schemes: used}}}
+				s := &device.State{Training: device.Training{Models: []device.Model{{Schemes: used}}}}
 				if d, err = device.Open(r.rules, batch.User, batch.Device, s, r.workload[n%people].model, &out); err != nil {
 					return err
 				}
