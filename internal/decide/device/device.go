@@ -210,6 +210,12 @@ func (d *Device) Locked() bool { return d.BMap.Locked() }
 // Enrolled reports whether a model is in force.
 func (d *Device) Enrolled() bool { return d.profile != nil }
 
+// Profile returns the model in force, or nil.
+func (d *Device) Profile() *score.Profile { return d.profile }
+
+// Bubbles returns the rules by which the device's scores move its level.
+func (d *Device) Bubbles() *bmap.Map { return d.bubbles }
+
 func (d *Device) cycleOf(t int64) int64 { return t / d.rules.Window.Length.Milliseconds() }
 
 func (d *Device) subject() enrol.Subject {

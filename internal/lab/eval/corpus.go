@@ -29,8 +29,9 @@ type person struct {
 
 type observed struct {
 	score.Evidence
-	located bool // the cycle has a location
-	samples int  // of the motion sensors
+	scores  []event.Event // of external schemes
+	located bool          // the cycle has a location
+	samples int           // of the motion sensors
 	// thin is the cycle as thin sampling would leave it, or nil if it is the same.
 	thin *observed
 }

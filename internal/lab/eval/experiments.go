@@ -7,6 +7,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/internal/learn/roc"
 	"github.com/bubblemap/bubblemap/internal/learn/signal"
+	"github.com/bubblemap/bubblemap/operators/score"
 )
 
 var budgets = []float64{0.1, 0.3, 1, 2}
@@ -98,7 +99,7 @@ func (t *trial) stealTwice(into *run, first, second []scored, snatch bool) {
 			if snatch {
 				p.unlock(number)
 			}
-			for ; away < int64(min(len(first), patience)) && p.level < levels; away++ {
+			for ; away < int64(min(len(first), patience)) && p.level() < levels; away++ {
 				p.use(number+away+1, first[away])
 			}
 			p.unlock(number + away)
@@ -118,18 +119,20 @@ func (t *trial) tryUpdate() updateGain {
 	p, own := t.newPhone(shipped), t.owner.cycles
 	p.unlock(own[0].number() - 1)
 	var owner run
-	for ; len(own) >= minCycles && p.model == t.enrolled; own = own[1:] {
+	for ; len(own) >= minCycles && p.trainings == 0; own = own[1:] {
 		owner.own(p, own[0].number(), own[0])
 	}
-	if len(own) < minCycles {
+	if len(own) < minCycles || p.trainings == 0 {
 		return updateGain{}
 	}
-	eer := func(m *model) float64 {
+	eer := func(m *score.Profile) float64 {
 		scores := func(cycles []scored) (all []float64) {
 			for _, c := range signal.Thin(cycles, 100) {
-				all = append(all, m.score(c.seen))
+				if result, ok := m.Score(c.seen.Evidence); ok {
+					all = append(all, result.Score)
+				}
 			}
-			return slices.DeleteFunc(all, math.IsNaN)
+			return all
 		}
 		var theirs []float64
 		for _, s := range t.attackers {
@@ -141,5 +144,5 @@ func (t *trial) tryUpdate() updateGain {
 		}
 		return 0.5 // a model that judges nothing is no better than chance
 	}
-	return updateGain{1, eer(t.enrolled), eer(p.model)}
+	return updateGain{1, eer(t.newPhone(shipped).Profile()), eer(p.Profile())}
 }

@@ -99,11 +99,12 @@ func (r *Row) timeline() *chart {
 	attacker := t.attackers[slices.Index(t.passed, slices.Sorted(slices.Values(t.passed))[len(t.passed)/2])]
 	own := t.owner.cycles[:min(each, len(t.owner.cycles))]
 
-	g := t.newPhone(shipped).guard
+	g := t.newPhone(shipped)
 	var scores []point
 	var privilege []float64
 	for i, cycle := range slices.Concat(own, attacker.cycles[:min(each, len(attacker.cycles))]) {
-		level := g.observe(int64(i), cycle.score)
+		g.use(int64(i), cycle)
+		level := g.level()
 		if level == levels && i < len(own) {
 			g.unlock(int64(i))
 		}

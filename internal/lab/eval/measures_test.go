@@ -5,30 +5,32 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/app/config"
 	"github.com/bubblemap/bubblemap/operators/bmap"
 )
 
 func streamOf(person string, scores ...[]float64) stream {
 	s := stream{person: person}
 	for i, score := range slices.Concat(scores...) {
-		s.cycles = append(s.cycles, scored{int64(i) * 15_000, score, &observed{}})
+		seen := &observed{scores: []event.Event{{Type: event.Score, Scheme: "x", Value: score}}}
+		s.cycles = append(s.cycles, scored{int64(i) * 15_000, score, seen})
 	}
 	return s
 }
 
 func times(n int, score float64) []float64 { return slices.Repeat([]float64{score}, n) }
 
-// measured has α = 0.3 and β = 0.7, and so steps of the base size.
+// declared has α = 0.3 and β = 0.7, and so steps of the base size.
+func declared(owner stream, attackers ...stream) *trial {
+	external := []config.External{{Name: "x", Alpha: new(0.3), Beta: new(0.7)}}
+	return &trial{owner: owner, attackers: attackers, external: external, phones: map[scenario]*phone{}}
+}
+
 func measured(t *testing.T, owner stream, attackers ...stream) *Row {
 	t.Helper()
-	calibration, err := bmap.Declare(0.3, 0.7)
-	if err != nil {
-		t.Fatal(err)
-	}
-	// Every score ranks lowest, so nothing is retrained.
-	enrolled := &model{rank: func(float64) float64 { return 0 }, calibration: calibration}
 	row := &Row{}
-	row.add(attempt{trial: &trial{owner: owner, attackers: attackers, enrolled: enrolled}, cycles: len(owner.cycles)})
+	row.add(attempt{trial: declared(owner, attackers...), cycles: len(owner.cycles)})
 	if err := new(runner).measure(t.Context(), row); err != nil {
 		t.Fatal(err)
 	}
@@ -130,16 +132,12 @@ func TestTheBootstrapIntervalOfAMean(t *testing.T) {
 	}
 }
 
+// Seven scores of 1 lock the device, and the fifth wrong passcode explodes its bubble.
 func TestGuessingWorkedByHand(t *testing.T) {
-	calibration, _ := bmap.Declare(0.3, 0.7)
-	rules, err := bmap.New(bmap.Defaults(bmap.Paper), calibration)
-	if err != nil {
-		t.Fatal(err)
-	}
-	g, owner := bubbleGuard{rules, rules.Start()}, streamOf("", times(2, 0), times(6, 1))
-	for right, want := range map[int]float64{3: 0, 6: 2} { // the fifth wrong passcode explodes
-		if atTop, explosions := g.guess(owner, func(try int) bool { return try >= right }); atTop != 2 || explosions != want {
-			t.Errorf("right at try %d: %g cycles at the top and %g explosions, want 2 and %g", right, atTop, explosions, want)
+	owner := streamOf("", times(2, 0), times(14, 1))
+	for right, want := range map[int]float64{3: 0, 6: 2} {
+		if atTop, explosions := declared(owner).guess(owner, func(try int) bool { return try >= right }); atTop != 6 || explosions != want {
+			t.Errorf("right at try %d: %g cycles at the top and %g explosions, want 6 and %g", right, atTop, explosions, want)
 		}
 	}
 }

@@ -1,92 +1,121 @@
 package eval
 
 import (
-	"fmt"
+	"context"
+	"crypto/sha256"
+	"errors"
 	"math"
 
+	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/enrol"
-	"github.com/bubblemap/bubblemap/operators/bmap"
+	"github.com/bubblemap/bubblemap/internal/run/training"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 
-// trainer makes one owner's profiles. Most runs of the owner's stream confirm the
-// same cycles, so it remembers what it has made.
+// trainer plays the service's trainer for one owner. Most runs of the owner's
+// stream confirm the same cycles, so it remembers the models that it has made.
 type trainer struct {
-	schemes  []schemes.Scheme
-	enrolled []score.Evidence
-	cohort   [][]score.Evidence
-	stored   map[string][]byte // by keyOf
+	schemes []schemes.Scheme
+	cohort  [][]score.Evidence
+	// enrolment puts the first model in force, as `bubblemap train` would.
+	enrolment control.Record
+	models    map[[sha256.Size]byte][]byte // by the confirmed cycles
 }
 
-func keyOf(confirmed []*observed) (key string) {
-	for _, c := range confirmed {
-		key += fmt.Sprintf("%p", c)
+func newTrainer(all []schemes.Scheme, owner []observed, cohort []*person) (*trainer, *score.Profile, error) {
+	t := &trainer{models: map[[sha256.Size]byte][]byte{}, enrolment: control.Record{Kind: control.Model, T: 1}}
+	for _, scheme := range all {
+		t.schemes = append(t.schemes, cachedScheme{scheme, map[string]schemes.Model{}})
 	}
-	return key
-}
-
-// train returns the stored profile that enrolment and the confirmed cycles give.
-func (t *trainer) train(confirmed []*observed) ([]byte, error) {
-	key := keyOf(confirmed)
-	if t.stored[key] != nil {
-		return t.stored[key], nil
+	for _, p := range cohort {
+		t.cohort = append(t.cohort, evidence(p.enrol))
 	}
-	var added []score.Evidence
-	for _, c := range confirmed {
-		added = append(added, c.Evidence)
+	profile, err := score.Train(all, evidence(owner), t.cohort)
+	if err == nil {
+		t.enrolment.Model, err = profile.MarshalBinary()
 	}
-	profile, err := score.Train(t.schemes, enrol.WithConfirmed(t.enrolled, added), t.cohort)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	t.stored[key], err = profile.MarshalBinary()
-	return t.stored[key], err
-}
-
-// model is one of an owner's profiles, in one view.
-type model struct {
-	profile     *score.Profile
-	rank        func(score float64) float64
-	calibration bmap.Calibration
-	scores      map[*observed]float64
-}
-
-// model returns nil if the profile is of no use in the view.
-func (t *trainer) model(v view, confirmed []*observed) (*model, error) {
-	stored, err := t.train(confirmed)
-	if err != nil {
-		return nil, err
-	}
-	// A profile loaded with one scheme has that scheme's own calibration.
-	profile, err := score.Load(v.schemes, stored)
-	if err != nil || !profile.Usable() {
-		return nil, err
-	}
-	calibration, err := bmap.Calibrate(profile.Calibration())
-	return &model{profile, profile.Rank, calibration, map[*observed]float64{}}, err
-}
-
-// score returns NaN for a cycle that the model cannot judge.
-func (m *model) score(c *observed) float64 {
-	s, known := m.scores[c]
-	if !known {
-		s = math.NaN()
-		if result, ok := m.profile.Score(c.Evidence); ok {
-			s = result.Score
+	own := enrol.Features{}
+	for _, c := range owner {
+		for scheme, rows := range c.Rows {
+			own[scheme] = append(own[scheme], enrol.NewCycle(c.Time, rows))
 		}
-		m.scores[c] = s
 	}
-	return s
+	t.enrolment.Sample = training.Pack(own, profile)
+	profile, err = score.Load(t.schemes, t.enrolment.Model)
+	return t, profile, err
 }
 
-// retrained is [trainer.model] for the trial's view, made once.
-func (t *trial) retrained(confirmed []*observed) *model {
-	key := keyOf(confirmed)
-	m, known := t.models[key]
-	if !known && t.err == nil {
-		m, t.err = t.trainer.model(t.view, confirmed)
-		t.models[key] = m
+// answer returns the model that a device asks for, from the samples that it stored.
+func (t *trainer) answer(job enrol.Job, from samples) (*control.Record, error) {
+	confirmed := sha256.New()
+	for _, slot := range job.Confirmed {
+		confirmed.Write(from[enrol.SlotKey(job.Subject, enrol.ConfirmedRing, slot)])
 	}
-	return m
+	key := [sha256.Size]byte(confirmed.Sum(nil))
+	if t.models[key] == nil {
+		owner, err := training.Sample(context.Background(), from, 0, job)
+		if err != nil {
+			return nil, err
+		}
+		profile, err := score.Train(t.schemes, owner, t.cohort)
+		if err != nil {
+			return nil, err
+		}
+		if t.models[key], err = profile.MarshalBinary(); err != nil {
+			return nil, err
+		}
+	}
+	return &control.Record{Kind: control.Model, T: job.Number, Job: job.Number, Model: t.models[key]}, nil
+}
+
+// samples is a device's entries in the table of samples.
+type samples map[string][]byte
+
+func (s samples) Get(_ context.Context, _ int, _ string, keys ...string) (values [][]byte, _ error) {
+	for _, key := range keys {
+		values = append(values, s[key])
+	}
+	return values, nil
+}
+
+func (samples) Scan(context.Context, int, string, func(string, []byte) error) error {
+	return errors.ErrUnsupported
+}
+
+// cachedScheme loads each model once, and has it compute each cycle's margin once.
+// Every decision is still made anew. It is for one goroutine at a time.
+type cachedScheme struct {
+	schemes.Scheme
+	models map[string]schemes.Model
+}
+
+func (s cachedScheme) Load(data []byte) (schemes.Model, error) {
+	if s.models[string(data)] == nil {
+		m, err := s.Scheme.Load(data)
+		if err != nil {
+			return nil, err
+		}
+		s.models[string(data)] = cachedModel{m, map[*schemes.Row]float64{}}
+	}
+	return s.models[string(data)], nil
+}
+
+type cachedModel struct {
+	schemes.Model
+	margins map[*schemes.Row]float64 // by a cycle's first row; NaN if it has none
+}
+
+func (m cachedModel) Margin(rows []schemes.Row) (float64, bool) {
+	margin, ok := m.margins[&rows[0]]
+	if !ok {
+		if margin, ok = m.Model.Margin(rows); !ok {
+			margin = math.NaN()
+		}
+		m.margins[&rows[0]] = margin
+	}
+	return margin, !math.IsNaN(margin)
 }

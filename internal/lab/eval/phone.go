@@ -1,12 +1,24 @@
 package eval
 
 import (
-	"math"
+	"cmp"
+	"errors"
+	"maps"
 
+	"github.com/bubblemap/bubblemap/internal/app/config"
+	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/decide/enrol"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
 	"github.com/bubblemap/bubblemap/operators/bmap"
+	"github.com/bubblemap/bubblemap/operators/score"
+	"github.com/bubblemap/bubblemap/operators/window"
+	"github.com/bubblemap/bubblemap/schemes"
 )
+
+// levels is the default number.
+const levels = 4
 
 // scenario is the conditions of one run.
 type scenario struct {
@@ -22,114 +34,137 @@ type scenario struct {
 // shipped is what the service does by default.
 var shipped = scenario{policy: string(bmap.Balanced), updates: true}
 
-// phone is one device in a scenario.
-type phone struct {
-	scenario
-	trial *trial
-	model *model
-	guard guard
-	odds  float64
-	level int
-
-	update enrol.Update
-	slots  []*observed
-	due    bool // a new model takes effect before the next cycle
-
-	sampler device.Sampler
-	thinned bool // advice arrives too late for the next cycle, and acts on the one after
-
-	samples, saved, advice float64
+// guard is a policy at work on one device: the service's own, or a baseline.
+type guard interface {
+	// use takes a cycle as the one with the given number.
+	use(number int64, c scored)
+	// unlock takes a correct passcode at the end of a cycle.
+	unlock(number int64)
+	level() int
+	// stolen returns a copy, whose model stays that of this moment.
+	stolen() guard
 }
 
+// phone feeds the service's own device, and stands in for its store and its trainer.
+type phone struct {
+	*device.Device
+	trial *trial
+	out   *device.Output
+	cycle schemes.Cycle
+
+	stored samples    // nil if the model is to stay as it is
+	job    *enrol.Job // its model takes effect before the next cycle
+
+	thin    bool // the phone follows advice
+	thinned bool // advice arrives too late for the next cycle, and acts on the one after
+
+	samples, saved, advice, trainings float64
+}
+
+// newPhone returns a device with the owner's first model.
 func (t *trial) newPhone(s scenario) *phone {
-	p := &phone{scenario: s, trial: t, model: t.enrolled, odds: math.Exp(s.shift), level: 1}
-	if p.guard = newBaseline(s.policy); p.guard == nil {
-		rules := p.rules()
-		p.guard = &bubbleGuard{rules, rules.Start()}
+	key := scenario{policy: s.policy, budget: s.budget, updates: s.updates}
+	if t.phones[key] == nil {
+		t.phones[key] = t.enrol(key)
+	}
+	p := t.phones[key].fork()
+	if p.Shift, p.thin = s.shift, s.thin; s.updates {
+		p.stored = maps.Clone(t.phones[key].stored)
 	}
 	if s.thin { // the first advice went out with the model
-		p.sampler.Advise(t.owner.cycles[0].number(), &p.guard.(*bubbleGuard).state)
-		p.thinned = p.sampler.Thin
-	}
-	if s.updates {
-		p.slots = make([]*observed, enrol.Slots)
+		p.Sampler.Advise(t.owner.cycles[0].number(), &p.BMap)
+		p.thinned = p.Sampler.Thin
 	}
 	return p
 }
 
-func (p *phone) rules() *bmap.Map {
-	config := bmap.Defaults(bmap.Policy(p.policy))
-	if config.Levels = levels; p.budget > 0 {
-		config.FalseLocks = p.budget
-	}
-	rules, err := bmap.New(config, p.model.calibration)
+func (t *trial) enrol(s scenario) *phone {
+	c := config.Defaults()
+	c.BMap.Policy, c.BMap.FalseLocks, c.Enrol.Update = s.policy, cmp.Or(s.budget, c.BMap.FalseLocks), s.updates
+	c.Schemes.External = t.external
+	rules, err := c.Rules()
 	if err != nil {
 		panic(err) // every scenario is a constant
 	}
-	return rules
+	rules.Schemes = t.schemes
+	p := &phone{trial: t, out: &device.Output{Mute: true}, stored: samples{}}
+	p.Device, _ = device.Open(rules, "", "", &device.State{}, nil, p.out) // cannot fail without a model
+	if t.trainer != nil {
+		p.install(&t.trainer.enrolment)
+	}
+	return p
 }
 
-// stolen returns a copy of the phone, whose model stays that of this moment.
-func (p *phone) stolen() phone {
-	p.adopt()
-	q := *p
-	q.guard, q.updates = p.guard.clone(), false
+func (p *phone) fork() *phone {
+	q := &phone{trial: p.trial, out: &device.Output{Mute: true}, thin: p.thin, thinned: p.thinned}
+	q.Device = p.Fork(q.out)
 	return q
 }
 
-// use takes a cycle as the one with the given number.
+func (p *phone) stolen() guard {
+	p.retrain()
+	return p.fork()
+}
+
+func (p *phone) level() int { return p.Level.Level }
+
 func (p *phone) use(number int64, c scored) {
-	p.adopt()
-	seen := c.seen
+	p.retrain()
+	seen, advised := c.seen, p.Sampler
 	if p.thin {
 		if p.samples += float64(seen.samples); p.thinned && seen.thin != nil {
 			p.saved += float64(seen.samples - seen.thin.samples)
 			seen = seen.thin
 		}
-		p.thinned = p.sampler.Thin
+		p.thinned = p.Sampler.Thin
 	}
-	if seen != c.seen || p.model != p.trial.enrolled {
-		if c.score = p.model.score(seen); math.IsNaN(c.score) {
-			return
-		}
-	}
-	p.level = p.guard.observe(number, c.shifted(p.odds))
-	p.advise(number)
-	if p.updates {
-		verdict := p.update.Scored(number, p.model.rank(c.score), p.level)
-		if p.due = verdict.Retrain; verdict.Keep {
-			p.slots[verdict.Slot] = seen
-		}
-	}
+	p.cycle.Start, p.cycle.End, p.cycle.Events = startOf(number), startOf(number+1), seen.scores
+	p.Judge(&p.cycle, score.Evidence{Time: p.cycle.Start, Rows: seen.Rows}, false)
+	p.commit(advised)
 }
 
-// unlock takes a correct passcode.
-func (p *phone) unlock(number int64) {
-	p.guard.unlock(number)
-	p.level = 1
-	p.update.Credential(number, true)
-	p.advise(number)
+func (p *phone) unlock(number int64) { p.enter(number, window.Credential{Correct: true}) }
+
+// enter gives the device a credential at the end of a cycle.
+func (p *phone) enter(number int64, c window.Credential) {
+	advised := p.Sampler
+	c.Time = startOf(number+1) - 1
+	p.Credential(c)
+	p.commit(advised)
 }
 
-func (p *phone) advise(number int64) {
-	if p.thin && p.sampler.Advise(number, &p.guard.(*bubbleGuard).state) {
+// commit keeps what the device wrote, and counts any advice since it was as given.
+func (p *phone) commit(was device.Sampler) {
+	if p.Sampler.Thin != was.Thin || p.Sampler.Advised != was.Advised {
 		p.advice++
 	}
+	for _, w := range p.out.Writes {
+		switch {
+		case p.stored == nil:
+		case w.Table == stored.Samples:
+			p.stored[w.Key] = w.Value
+		case w.Table == stored.Jobs && w.Value != nil:
+			p.job = new(enrol.Job)
+			p.trial.fail(stored.Decode(w.Value, p.job))
+		}
+	}
+	p.out.Reset()
 }
 
-func (p *phone) adopt() {
-	if !p.due {
+func (p *phone) retrain() {
+	if p.job == nil {
 		return
 	}
-	p.due = false
-	var confirmed []*observed
-	for _, slot := range p.update.Kept() {
-		confirmed = append(confirmed, p.slots[slot])
+	model, err := p.trial.trainer.answer(*p.job, p.stored)
+	if p.job, p.trainings = nil, p.trainings+1; err == nil {
+		p.install(model)
 	}
-	if m := p.trial.retrained(confirmed); m != nil {
-		p.model = m
-		g := p.guard.(*bubbleGuard)
-		g.rules = p.rules()
-		g.rules.Adopt(&g.state)
+	p.trial.fail(err)
+}
+
+func (p *phone) install(model *control.Record) {
+	for _, flaw := range p.Apply(recording.Entry{Control: model}, p.Next) {
+		p.trial.fail(errors.New(flaw.Detail))
 	}
+	p.commit(p.Sampler)
 }

@@ -6,7 +6,9 @@ import (
 	"testing"
 
 	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/decide/enrol"
 	"github.com/bubblemap/bubblemap/internal/learn/rowsvm"
+	"github.com/bubblemap/bubblemap/internal/run/training"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/schemes"
 )
@@ -43,17 +45,20 @@ func follow(p *phone, from int64, cycles []scored) *run {
 	return r
 }
 
-func meanScore(m *model, s stream) float64 {
-	return total(s.cycles, func(c scored) float64 { return m.score(c.seen) }) / float64(len(s.cycles))
+func meanScore(p *phone, s stream) float64 {
+	return total(s.cycles, func(c scored) float64 {
+		result, _ := p.Profile().Score(c.seen.Evidence)
+		return result.Score
+	}) / float64(len(s.cycles))
 }
 
 func TestAnUpdateLearnsTheOwnerAndNobodyElse(t *testing.T) {
 	trial := changed(t, 4)
 	p := trial.newPhone(shipped)
 	r := follow(p, 0, trial.owner.cycles)
-	before, after := meanScore(trial.enrolled, trial.owner), meanScore(p.model, trial.owner)
-	if r.locks < 1 || r.locks > 4 || p.update.Trainings != 1 || before < 0.7 || after > 0.4 {
-		t.Errorf("%g locks and %d trainings took the owner's scores from %.2f to %.2f", r.locks, p.update.Trainings, before, after)
+	before, after := meanScore(trial.newPhone(shipped), trial.owner), meanScore(p, trial.owner)
+	if r.locks < 1 || r.locks > 4 || p.trainings != 1 || before < 0.7 || after > 0.4 {
+		t.Errorf("%g locks and %g trainings took the owner's scores from %.2f to %.2f", r.locks, p.trainings, before, after)
 	}
 	if r.attack(p.stolen(), 60, trial.attackers[0].cycles); r.caught != 1 {
 		t.Errorf("the new model locks a thief after %v cycles", r.delays)
@@ -73,17 +78,17 @@ func TestAPatientStrangerTeachesTheModelNothing(t *testing.T) {
 	p, thief := trial.newPhone(shipped), trial.attackers[0].cycles
 	for i := range 20_000 {
 		c := thief[i%len(thief)]
-		if p.level >= levels-1 {
+		if p.level() >= levels-1 {
 			c = trial.owner.cycles[i%len(trial.owner.cycles)]
 		}
-		if p.use(int64(i), c); p.level == levels {
+		if p.use(int64(i), c); p.level() == levels {
 			t.Fatalf("locked at cycle %d, so the run proves nothing", i)
 		}
 	}
 	var r run
 	r.attack(p.stolen(), 20_000, thief)
-	if p.model != trial.enrolled || slices.ContainsFunc(p.slots, func(c *observed) bool { return c != nil }) || r.caught != 1 {
-		t.Errorf("%+v, and the stranger alone is locked after %v cycles", p.update, r.delays)
+	if p.trainings > 0 || p.Enrolment.ConfirmedSlots > 0 || r.caught != 1 {
+		t.Errorf("%+v, and the stranger alone is locked after %v cycles", p.Enrolment.Update, r.delays)
 	}
 }
 
@@ -101,11 +106,13 @@ func TestASecondTheftIsCaughtLikeTheFirst(t *testing.T) {
 		}
 		r := follow(p, 8, trial.owner.cycles)
 		r.attack(p.stolen(), 68, thief.cycles)
-		learnt := slices.ContainsFunc(p.update.Kept(), func(slot int) bool {
-			return slices.ContainsFunc(thief.cycles[:6], func(c scored) bool { return c.seen == p.slots[slot] })
-		})
-		if p.model == trial.enrolled || learnt || r.caught != 1 {
-			t.Errorf("snatch: %v; %d trainings; learnt from the thief: %v; locked after %v", snatch, p.update.Trainings, learnt, r.delays)
+		owner, err := training.Sample(t.Context(), p.stored, 0, enrol.Job{Cycles: map[string]int{"s": 24}, Confirmed: p.Enrolment.Update.Kept()})
+		if err != nil || len(owner) <= 24 {
+			t.Fatal(len(owner), err)
+		}
+		learnt := slices.ContainsFunc(owner, func(e score.Evidence) bool { return e.Rows["s"][0][1] > 2.5 })
+		if p.trainings == 0 || learnt || r.caught != 1 {
+			t.Errorf("snatch: %v; %g trainings; learnt from the thief: %v; locked after %v", snatch, p.trainings, learnt, r.delays)
 		}
 	}
 	if n := trial.tryThefts(); n.first.caught != thieves || n.second.caught != thieves {
@@ -132,7 +139,7 @@ func TestAdviceOnSamplingActsACycleLate(t *testing.T) {
 	doubted := 0
 	for i, c := range cycles {
 		saved := p.saved
-		if p.use(int64(i), c); p.level == 1 {
+		if p.use(int64(i), c); p.level() == 1 {
 			doubted = i + 1
 		}
 		thinned = append(thinned, p.saved > saved)

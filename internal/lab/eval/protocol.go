@@ -1,10 +1,12 @@
 package eval
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
+	"github.com/bubblemap/bubblemap/internal/app/config"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/operators/window"
 	"github.com/bubblemap/bubblemap/schemes"
@@ -38,6 +40,10 @@ func viewsOf(all []schemes.Scheme) []view {
 
 func (v view) takes(c observed) bool { return v.only == nil || v.only(c) }
 
+func (v view) has(scheme string) bool {
+	return slices.ContainsFunc(v.schemes, func(s schemes.Scheme) bool { return s.Name() == scheme })
+}
+
 // count returns how many of the cycles have evidence for the view.
 func (v view) count(cycles []observed) (n int) {
 	for _, c := range cycles {
@@ -69,19 +75,24 @@ var (
 // number returns the cycle's number, as package bmap counts them.
 func (c scored) number() int64 { return c.time / cycleLength.Milliseconds() }
 
+func startOf(number int64) int64 { return number * cycleLength.Milliseconds() }
+
 // trial is one owner against the attackers, in one view.
 type trial struct {
 	owner     stream
 	attackers []stream
 	half      int // 0 for the first, third, … person of the corpus, and 1 for the rest
 
-	view     view
-	enrolled *model
+	schemes  []schemes.Scheme
+	external []config.External
 	trainer  *trainer
-	models   map[string]*model // after updates, by keyOf
-	err      error             // of an update
+	phones   map[scenario]*phone // as enrolled
+	err      error
 	measures
 }
+
+// fail keeps the first error of the trial's runs.
+func (t *trial) fail(err error) { t.err = cmp.Or(t.err, err) }
 
 // attempt is how one person fared as the owner, in one view.
 type attempt struct {
@@ -106,17 +117,9 @@ func deal(people []*person, owner int) (cohort, attackers []*person) {
 // tests of the owner and the attackers. It returns an attempt for each view.
 func attemptAll(people []*person, owner int, all []schemes.Scheme, views []view) ([]attempt, error) {
 	cohort, attackers := deal(people, owner)
-	trainer := &trainer{schemes: all, enrolled: evidence(people[owner].enrol), stored: map[string][]byte{}}
-	for _, p := range cohort {
-		trainer.cohort = append(trainer.cohort, evidence(p.enrol))
-	}
-	stored, err := trainer.train(nil)
+	trainer, profile, err := newTrainer(all, people[owner].enrol, cohort)
 	if err != nil {
-		return nil, err
-	}
-	profile, err := score.Load(all, stored)
-	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("training %q: %w", people[owner].id, err)
 	}
 
 	tested := slices.Concat(people[owner:owner+1], attackers)
@@ -126,13 +129,11 @@ func attemptAll(people []*person, owner int, all []schemes.Scheme, views []view)
 	}
 	attempts := make([]attempt, len(views))
 	for v, view := range views {
-		enrolled, err := trainer.model(view, nil)
-		if err != nil {
-			return nil, fmt.Errorf("%s of %q: %w", view.name, people[owner].id, err)
-		}
+		usable := slices.ContainsFunc(profile.Reports(), func(r score.Report) bool { return r.Used && view.has(r.Scheme) })
 		enough := view.count(tested[0].enrol) >= minCycles && view.count(tested[0].test) >= minCycles
-		attempts[v] = attempt{refused: enough && enrolled == nil, cycles: len(tested[0].test)}
-		t := &trial{owner: streams[0][v], half: owner % 2, view: view, enrolled: enrolled, trainer: trainer, models: map[string]*model{}}
+		attempts[v] = attempt{refused: enough && !usable, cycles: len(tested[0].test)}
+		t := &trial{owner: streams[0][v], half: owner % 2, trainer: trainer, phones: map[scenario]*phone{}}
+		t.schemes = slices.DeleteFunc(slices.Clone(trainer.schemes), func(s schemes.Scheme) bool { return !view.has(s.Name()) })
 		for _, s := range streams[1:] {
 			if s[v].cycles != nil {
 				t.attackers = append(t.attackers, s[v])

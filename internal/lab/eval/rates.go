@@ -1,9 +1,9 @@
 package eval
 
 import (
-	"math"
 	"slices"
 
+	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/learn/roc"
 	"github.com/bubblemap/bubblemap/operators/bmap"
 )
@@ -41,11 +41,11 @@ func newErrorRates(curve roc.Curve, shipped confusion) errorRates {
 type confusion struct{ ta, fr, fa, tr float64 }
 
 func (t *trial) measure() error {
-	balanced := t.newPhone(shipped).guard.(*bubbleGuard)
-	t.bubbles = balanced.rules.Initial()
+	balanced := t.newPhone(shipped).Bubbles()
+	t.bubbles = balanced.Initial()
 	t.measureAlone()
-	t.measureWithBubbleMap(balanced.rules)
-	t.passcodes, t.thefts, t.update = t.tryPasscodes(*balanced), t.tryThefts(), t.tryUpdate()
+	t.measureWithBubbleMap(balanced)
+	t.passcodes, t.thefts, t.update = t.tryPasscodes(), t.tryThefts(), t.tryUpdate()
 	return t.err
 }
 
@@ -118,19 +118,15 @@ func (t *trial) measureWithBubbleMap(rules *bmap.Map) {
 // pastTheMiddle returns a function that runs a stream from the middle position,
 // with no lock holding, and counts the cycles that end past the middle.
 func pastTheMiddle(rules *bmap.Map, shift float64) func(stream) int {
-	odds := math.Exp(shift)
 	return func(s stream) (rejected int) {
 		state := rules.Start()
 		middle := float64(state.Levels-1) / 2
 		state.Position = middle
 		for _, c := range s.cycles {
-			if rules.Track(&state, c.number(), c.shifted(odds)); state.Position > middle {
+			if rules.Track(&state, c.number(), device.Shifted(c.score, shift)); state.Position > middle {
 				rejected++
 			}
 		}
 		return rejected
 	}
 }
-
-// shifted returns the score with its odds multiplied.
-func (c scored) shifted(odds float64) float64 { return c.score * odds / (1 + c.score*(odds-1)) }

@@ -45,30 +45,31 @@ func runAll(ctx context.Context, trials []*trial, s scenario) ([]*run, error) {
 	})
 }
 
-// sweep runs a policy at each shift. One that retrains stops at the first shift
-// with too many false locks.
+// sweep runs a policy at each shift that can matter: upwards until there are too
+// many false locks, and downwards until there are none.
 func sweep(ctx context.Context, trials []*trial, s scenario) ([]*outcome, error) {
 	outcomes := make([]*outcome, len(trials))
 	for i, t := range trials {
 		outcomes[i] = &outcome{half: t.half}
 	}
-	done := false
-	for shift := range shifts {
-		if done && shift != unshifted {
-			continue
-		}
-		s.shift = float64(shift-unshifted) * shiftStride
-		runs, err := runAll(ctx, trials, s)
-		if err != nil {
-			return nil, err
-		}
-		for i, o := range outcomes {
-			if o.sweep[shift] = runs[i].tally; shift == unshifted {
-				o.run = runs[i]
+	for _, leg := range [][2]int{{unshifted, 1}, {unshifted - 1, -1}} {
+		for shift, step := leg[0], leg[1]; 0 <= shift && shift < shifts; shift += step {
+			s.shift = float64(shift-unshifted) * shiftStride
+			runs, err := runAll(ctx, trials, s)
+			if err != nil {
+				return nil, err
+			}
+			for i, o := range outcomes {
+				if o.sweep[shift] = runs[i].tally; shift == unshifted {
+					o.run = runs[i]
+				}
+			}
+			locks := pool(outcomes, shift).x
+			over := func(h int) bool { return pool(half(outcomes, h), shift).x > 1 }
+			if step < 0 && locks == 0 || step > 0 && locks > maxFalseLocks && over(0) && over(1) {
+				break
 			}
 		}
-		short := func(h int) bool { return pool(half(outcomes, h), shift).x <= 1 }
-		done = done || s.updates && pool(outcomes, shift).x > maxFalseLocks && !short(0) && !short(1)
 	}
 	return outcomes, nil
 }

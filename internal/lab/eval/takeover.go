@@ -16,6 +16,7 @@ func (t *tally) add(u tally) {
 
 // run is how one scenario went on one trial.
 type run struct {
+	stepUp, swept bool
 	tally
 	owner, attackers occupancy
 	delays           []float64 // cycles to each takeover's lock; +Inf if there was none
@@ -42,7 +43,7 @@ func (o *occupancy) count(from, to int) {
 // run follows the owner's stream, with a correct passcode at each lock. At evenly
 // spread points, each attacker takes over a copy of the device.
 func (t *trial) run(s scenario) *run {
-	r, p := &run{}, t.newPhone(s)
+	r, p := &run{stepUp: s.stepUp, swept: s.shift != 0}, t.newGuard(s)
 	own, next := t.owner.cycles, 0
 	for i, c := range own {
 		for ; next < takeovers && (2*next+1)*len(own)/(2*takeovers) == i; next++ {
@@ -56,20 +57,22 @@ func (t *trial) run(s scenario) *run {
 		}
 		r.own(p, c.number(), c)
 	}
-	r.samples, r.saved, r.advice, r.trainings = p.samples, p.saved, p.advice, float64(p.update.Trainings)
+	if p, ok := p.(*phone); ok {
+		r.samples, r.saved, r.advice, r.trainings = p.samples, p.saved, p.advice, p.trainings
+	}
 	return r
 }
 
 // own gives the phone a cycle of the owner, who answers a lock or a prompt.
-func (r *run) own(p *phone, number int64, c scored) {
-	from := p.level
+func (r *run) own(p guard, number int64, c scored) {
+	from := p.level()
 	p.use(number, c)
-	r.owner.count(from, p.level)
+	r.owner.count(from, p.level())
 	r.cycles++
 	switch {
-	case p.level == levels:
+	case p.level() == levels:
 		r.locks++
-	case p.level == levels-1 && p.stepUp:
+	case p.level() == levels-1 && r.stepUp:
 		r.prompts++
 	default:
 		return
@@ -80,19 +83,19 @@ func (r *run) own(p *phone, number int64, c scored) {
 
 // attack gives the phone an attacker's cycles, moved in time so that the first
 // has the given number. It counts the levels of those up to the deadline.
-func (r *run) attack(p phone, number int64, cycles []scored) {
+func (r *run) attack(p guard, number int64, cycles []scored) {
 	limit := patience
-	if p.shift != 0 { // only the catch rate is read from a sweep
+	if r.swept { // only the catch rate is read from a sweep
 		limit = deadline
 	}
 	delay, worst := math.Inf(1), 1
 	for i, c := range cycles[:min(len(cycles), limit)] {
-		from := p.level
+		from := p.level()
 		if p.use(number+c.number()-cycles[0].number(), c); i < deadline {
-			r.attackers.count(from, p.level)
-			worst = max(worst, p.level)
+			r.attackers.count(from, p.level())
+			worst = max(worst, p.level())
 		}
-		if p.level == levels {
+		if p.level() == levels {
 			r.attackers.cycles[levels-1] += float64(max(deadline-i-1, 0))
 			delay = float64(i + 1)
 			break

@@ -179,29 +179,13 @@ func Leave(ctx context.Context, store state.Catalog, user string) error {
 }
 
 // train fits a profile of those schemes for which the owner has features.
-func train(all []schemes.Scheme, own enrol.Features, confirmed []score.Evidence, c cohort) (*score.Profile, error) {
+func train(all []schemes.Scheme, owner []score.Evidence, c cohort) (*score.Profile, error) {
 	var people [][]score.Evidence
 	for _, user := range slices.Sorted(maps.Keys(c)) {
 		people = append(people, evidence(c[user]))
 	}
-	present := slices.DeleteFunc(slices.Clone(all), func(s schemes.Scheme) bool { return len(own[s.Name()]) == 0 })
-	return score.Train(present, enrol.WithConfirmed(evidence(own), confirmed), people)
-}
-
-// evidence brings together what the schemes saw in the same cycle.
-func evidence(f enrol.Features) []score.Evidence {
-	byTime := map[int64]map[string][]schemes.Row{}
-	for scheme, cycles := range f {
-		for _, c := range cycles {
-			if byTime[c.Time] == nil {
-				byTime[c.Time] = map[string][]schemes.Row{}
-			}
-			byTime[c.Time][scheme] = append(byTime[c.Time][scheme], c.Rows...)
-		}
-	}
-	var evidence []score.Evidence
-	for _, at := range slices.Sorted(maps.Keys(byTime)) {
-		evidence = append(evidence, score.Evidence{Time: at, Rows: byTime[at]})
-	}
-	return evidence
+	present := slices.DeleteFunc(slices.Clone(all), func(s schemes.Scheme) bool {
+		return !slices.ContainsFunc(owner, func(e score.Evidence) bool { return len(e.Rows[s.Name()]) > 0 })
+	})
+	return score.Train(present, owner, people)
 }

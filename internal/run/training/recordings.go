@@ -8,7 +8,6 @@ import (
 
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/enrol"
-	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/intake/recording"
 	"github.com/bubblemap/bubblemap/internal/learn/signal"
 	"github.com/bubblemap/bubblemap/operators/score"
@@ -76,28 +75,12 @@ func (c *Class) Train(ctx context.Context, who enrol.Subject, store state.Reader
 			}
 		}
 	}
-	profile, err := train(c.schemes, own, nil, strangers)
+	profile, err := train(c.schemes, evidence(own), strangers)
 	if err == nil {
 		record.Model, err = profile.MarshalBinary()
-		record.Peers, record.Sample = strangers.tags(), packed(own, profile)
+		record.Peers, record.Sample = strangers.tags(), Pack(own, profile)
 	}
 	return record, profile, err
-}
-
-// packed returns the features of the schemes in use, thinned to fit in a record.
-func packed(f enrol.Features, profile *score.Profile) []byte {
-	const maxBytes = 400 << 10
-	for cycles := 1000; ; cycles = cycles * 3 / 4 {
-		kept := enrol.Features{}
-		for _, report := range profile.Reports() {
-			if report.Used {
-				kept[report.Scheme] = signal.Thin(f[report.Scheme], cycles)
-			}
-		}
-		if data := stored.Encode(kept); len(data) <= maxBytes {
-			return data
-		}
-	}
 }
 
 func (c *Class) others(who enrol.Subject, scheme string) []enrol.Subject {

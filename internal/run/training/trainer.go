@@ -14,7 +14,6 @@ import (
 	"github.com/bubblemap/bubblemap/internal/decide/enrol"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
-	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/schemes"
 	"github.com/bubblemap/bubblemap/state"
 )
@@ -126,7 +125,7 @@ func (t *Trainer) due(ctx context.Context, job enrol.Job) (bool, error) {
 }
 
 func (t *Trainer) offer(ctx context.Context, task task) error {
-	own, err := t.sample(ctx, task)
+	own, err := enrolled(ctx, t.Store, task)
 	if err != nil {
 		return err
 	}
@@ -137,7 +136,7 @@ var errUntrainable = errors.New("training failed")
 
 func (t *Trainer) answer(ctx context.Context, task task) error {
 	began := time.Now()
-	own, err := t.sample(ctx, task)
+	own, err := enrolled(ctx, t.Store, task)
 	if err != nil || len(own) == 0 { // an operator's model has ended the job
 		return err
 	}
@@ -150,11 +149,11 @@ func (t *Trainer) answer(ctx context.Context, task task) error {
 		record.Cohort[scheme] = strangers.size(scheme)
 	}
 	record.Peers = strangers.tags()
-	confirmed, err := slots[score.Evidence](ctx, t.Store, task, enrol.ConfirmedRing, task.Confirmed)
+	owner, err := Sample(ctx, t.Store, task.partition, task.Job)
 	if err != nil {
 		return err
 	}
-	profile, err := train(t.Schemes, own, confirmed, strangers)
+	profile, err := train(t.Schemes, owner, strangers)
 	if err == nil {
 		record.Model, err = profile.MarshalBinary()
 	}
@@ -168,30 +167,4 @@ func (t *Trainer) answer(ctx context.Context, task task) error {
 	t.Log.Info("trained a model", "user", task.User, "device", task.Device, "usable", profile.Usable(),
 		"took", time.Since(began).Round(time.Millisecond))
 	return nil
-}
-
-func (t *Trainer) sample(ctx context.Context, task task) (enrol.Features, error) {
-	own := enrol.Features{}
-	for scheme, n := range task.Cycles {
-		filled := make([]int, n)
-		for slot := range filled {
-			filled[slot] = slot
-		}
-		cycles, err := slots[enrol.Cycle](ctx, t.Store, task, scheme, filled)
-		if err != nil {
-			return nil, err
-		}
-		if len(cycles) > 0 {
-			own[scheme] = cycles
-		}
-	}
-	return own, nil
-}
-
-func slots[T any](ctx context.Context, store state.Reader, task task, ring string, numbers []int) ([]T, error) {
-	keys := make([]string, len(numbers))
-	for i, slot := range numbers {
-		keys[i] = enrol.SlotKey(task.Subject, ring, slot)
-	}
-	return stored.GetAll[T](ctx, store, task.partition, stored.Samples, keys)
 }
