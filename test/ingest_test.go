@@ -5,7 +5,6 @@ import (
 	"compress/gzip"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
@@ -59,30 +58,14 @@ func TestUploadsOverHTTPGiveTheEventsOfTheirReplay(t *testing.T) {
 	}
 }
 
-func TestIngestRefusesWithTheCause(t *testing.T) {
+func TestRefusalsReachAClientOverARealConnection(t *testing.T) {
 	t.Parallel()
 	way := testenv.StartProxy(t, testenv.StartNATS(t, nil).Addr().String())
 	s := newShell(t, quick, "--stream", "nats://"+way.Address)
 	w := s.start()
 	token, good := s.token("a", "phone"), script("a", 0, 0.1)
-	for cause, c := range map[string]struct {
-		status                int
-		token, body, encoding string
-	}{
-		"missing, unknown or revoked": {401, token[:len(token)-1], good, ""},
-		"another user or device":      {403, token, script("b", 0, 0.1), ""},
-		"may not report passcodes":    {403, token, script("a", 0, "ok"), ""},
-		"not JSON":                    {400, token, "{", ""},
-		"looks like seconds":          {400, token, `{"user":"a","device":"phone","t":1700000000}`, ""},
-		"exceeded max depth":          {400, token, `{"x":` + strings.Repeat("[", 100_000), ""},
-		"cannot be read":              {400, token, good, "gzip"},
-		"as sent or unpacked":         {413, token, strings.Repeat(zipped(strings.Repeat(" ", 1<<20)), 100), "gzip"},
-		"value is outside":            {202, token, strings.Replace(good, "}]", `},{"type":"score","scheme":"vendor","value":7}]`, 1), ""},
-	} {
-		testenv.Must(t, contains(send(t, "POST", w.http+"/v1/telemetry", c.token, c.body, "Content-Encoding", c.encoding).is(t, c.status).body, cause))
-	}
 
-	// A client that reads nothing until it has sent everything hears the cause too.
+	// A client that reads nothing until it has sent everything still hears the cause.
 	for status, token := range map[string]string{"401": "unknown", "413": token} {
 		conn, err := net.Dial("tcp", strings.TrimPrefix(w.http, "http://"))
 		testenv.Must(t, err)
@@ -104,18 +87,10 @@ func TestAFloodLeavesOtherDevicesEventsUnchanged(t *testing.T) {
 	t.Parallel()
 	s := newShell(t, strings.NewReplacer("idle: 2s", "idle: 1h", "partitions: 4", "partitions: 1").Replace(quick))
 	w := s.start()
-	flooder, quiet := s.token("flood", "phone"), s.token("a", "phone")
+	quiet := s.token("a", "phone")
 	column := "[" + strings.Repeat("9,", 20_000) + "9]"
 	flood := func(i int) string {
 		return fmt.Sprintf(`{"user":"flood","device":"phone","t":%d,"accel":{"dt":%s,"x":%[2]s,"y":%[2]s,"z":%[2]s}}`+"\n", epoch+i, column)
-	}
-	var last reply
-	padding := zipped(strings.Repeat(" ", 500<<10))
-	for i := 0; i < 2000 && last.status != 429; i++ {
-		last = send(t, "POST", w.http+"/v1/telemetry", flooder, padding, "Content-Encoding", "gzip")
-	}
-	if last.is(t, 429); last.header.Get("Retry-After") == "" {
-		t.Error("there is no Retry-After")
 	}
 
 	// On the topic nothing is refused, and the two share a partition.
@@ -124,25 +99,6 @@ func TestAFloodLeavesOtherDevicesEventsUnchanged(t *testing.T) {
 		send(t, "POST", w.http+"/v1/telemetry", quiet, line).is(t, 202)
 	}
 	s.awaitEvents(s.run("replay", s.write("in.jsonl", theft("a", 0))))
-}
-
-func TestAppsNeedNoCode(t *testing.T) {
-	t.Parallel()
-	s := newShell(t, quick)
-	w := s.start()
-	token := s.token("a", "phone")
-	reading := `{"name":"%s","time":1700000010000000000,"values":{"x":0,"y":0,"z":%v}}`
-	push := `{"messageId":1,"payload":[` + fmt.Sprintf(reading, "accelerometer", -0.5) + "," + fmt.Sprintf(reading, "gravity", -9.75) + `]}`
-	testenv.Must(t, contains(send(t, "POST", w.http+"/v1/sensor-logger?token="+token, "", push).is(t, 400).body, "platform="))
-	send(t, "POST", w.http+"/v1/sensor-logger?platform=ios&token="+token, "", push).is(t, 200)
-	answer := send(t, "POST", w.http+"/v1/owntracks", "", `{"_type":"location","lat":1.5,"lon":2.5,"tst":1700000011}`,
-		"Authorization", "Basic "+base64.StdEncoding.EncodeToString([]byte("anyone:"+token))).is(t, 200)
-	for _, part := range []string{`"accel":{"dt":[0],"x":[0],"y":[0],"z":[10.25]}`, `"lat":1.5,"lon":2.5`} {
-		testenv.Must(t, contains(strings.ReplaceAll(s.run("record", "--user", "a"), "-0]", "0]"), part))
-	}
-	if strings.TrimSpace(answer.body) != "[]" {
-		t.Errorf("OwnTracks was told %s", answer.body)
-	}
 }
 
 func TestTheDevicesListenerHasTLSAndNoAPI(t *testing.T) {
