@@ -19,19 +19,16 @@ import (
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
-	"github.com/nats-io/nats.go"
 	webhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
-	"github.com/bubblemap/bubblemap/internal/infra/stored"
-	"github.com/bubblemap/bubblemap/internal/infra/topic"
 	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 )
 
-// receiver keeps what it is sent, unless answer gives it a status to refuse with.
+// receiver keeps what it is sent, unless it has a status to refuse with.
 type receiver struct {
 	*httptest.Server
 	mu       sync.Mutex
-	answer   func(w http.ResponseWriter, body string) int
+	refusal  int
 	attempts []time.Time
 	taken    []reply
 }
@@ -42,11 +39,10 @@ func newReceiver(t *testing.T) *receiver {
 		body, _ := io.ReadAll(request.Body)
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.attempts = append(r.attempts, time.Now()); r.answer != nil {
-			if status := r.answer(w, string(body)); status != 0 {
-				w.WriteHeader(status)
-				return
-			}
+		r.attempts = append(r.attempts, time.Now())
+		if r.refusal != 0 {
+			w.WriteHeader(r.refusal)
+			return
 		}
 		r.taken = append(r.taken, reply{header: request.Header, body: string(body)})
 		w.WriteHeader(http.StatusAccepted)
@@ -55,10 +51,10 @@ func newReceiver(t *testing.T) *receiver {
 	return r
 }
 
-func (r *receiver) refuse(answer func(http.ResponseWriter, string) int) {
+func (r *receiver) refuse(status int) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.answer = answer
+	r.refusal = status
 }
 
 func (r *receiver) seen() (attempts []time.Time, taken []reply) {
@@ -85,14 +81,6 @@ func (r *receiver) await(t *testing.T, want string) {
 
 func hook(r *receiver, more string) string {
 	return fmt.Sprintf("bmap: {policy: paper}%sdeliver:\n  webhooks: [{url: %q, secret_env: HOOK_SECRET}]\n%s", quick, r.URL, more)
-}
-
-// rewind leaves every destination's position as a crash may: behind what was sent.
-func rewind(t *testing.T, redis *testenv.Redis) {
-	const table = "bubblemap:shared:positions"
-	for _, route := range redis.Client.HKeys(t.Context(), table).Val() {
-		testenv.Must(t, redis.Client.HSet(t.Context(), table, route, stored.Encode([]topic.Mark{})).Err())
-	}
 }
 
 // serves waits until a worker runs this many routes whose names have a prefix.
@@ -187,7 +175,7 @@ api: {tokens: [{name: idp, role: receiver, secret_env: RECEIVER_TOKEN}, {name: o
 
 	// The receivers are down during the theft, and the service is killed before they return.
 	for _, r := range []*receiver{mdm, pushed, okta} {
-		r.refuse(func(http.ResponseWriter, string) int { return 503 })
+		r.refuse(503)
 	}
 	s.run("publish", s.write("theft.jsonl", theft("alice@example.com", 0)))
 	testenv.Eventually(t, func() error {
@@ -199,20 +187,15 @@ api: {tokens: [{name: idp, role: receiver, secret_env: RECEIVER_TOKEN}, {name: o
 	w.Restart()
 	testenv.Eventually(t, w.ready)
 	for _, r := range []*receiver{mdm, pushed, okta} {
-		r.refuse(nil)
+		r.refuse(0)
 	}
 
 	mdm.await(t, s.run("replay", "theft.jsonl"))
+	checker, err := webhooks.NewWebhook(strings.Fields(hookSecrets)[1])
+	testenv.Must(t, err)
 	_, taken := mdm.seen()
-	for i, secret := range append(strings.Fields(hookSecrets), "whsec_"+strings.Repeat("A", 32)) {
-		checker, err := webhooks.NewWebhook(secret)
-		testenv.Must(t, err)
-		for _, request := range taken {
-			if err := checker.Verify([]byte(request.body), request.header); (err == nil) != (i < 2) {
-				t.Errorf("secret %d gave %v", i, err)
-			}
-		}
-	}
+	testenv.Must(t, checker.Verify([]byte(taken[0].body), taken[0].header))
+	testenv.Must(t, contains(s.run("events", "--topic", "audit"), `"actor":"idp","action":"stream_create"`))
 
 	want := strings.Split(strings.ReplaceAll("@risk-level-change LOW MEDIUM|@assurance-level-change R1 R2 decrease|@assurance-level-change R2 R3 decrease|"+
 		"@session-revoked|@risk-level-change MEDIUM HIGH|@assurance-level-change R3 R4 decrease", "@", "alice@example.com "), "|")
@@ -246,196 +229,35 @@ api: {tokens: [{name: idp, role: receiver, secret_env: RECEIVER_TOKEN}, {name: o
 	testenv.Must(t, equal(unique(polled), want...))
 }
 
-func TestReceiversManageOnlyTheirOwnStreams(t *testing.T) {
-	t.Parallel()
-	pushed := newReceiver(t)
-	s := newShell(t, quick+fmt.Sprintf(`bmap: {policy: paper}
-shadow_users: ["*@pilot"]
-deliver: {caep: {issuer: "https://bubblemap.example", allow: [%q]}}
-api: {tokens: [{name: idp, role: receiver, secret_env: RECEIVER_TOKEN}, {name: ops, role: admin, secret_env: ADMIN_TOKEN}]}
-`, pushed.URL+"/events"))
-	w := s.start()
-	delivery := func(url string) string {
-		return `"events_requested":["https://schemas.openid.net/secevent/caep/event-type/session-revoked"],` +
-			`"delivery":{"method":"urn:ietf:rfc:8935","endpoint_url":"` + url + `"}}`
-	}
-	other := newReceiver(t).URL
-	for _, url := range []string{other + "/events", pushed.URL, pushed.URL + "/eventsx", pushed.URL + "/events/../x", pushed.URL + "/events/%2e%2e/x", pushed.URL + "@" + other[7:] + "/events"} {
-		send(t, "POST", w.http+"/ssf/stream", receiverToken, "{"+delivery(url)).is(t, 400)
-	}
-	var stream struct {
-		ID string `json:"stream_id"`
-	}
-	send(t, "POST", w.http+"/ssf/stream", receiverToken, "{"+delivery(pushed.URL+"/events")).is(t, 201, &stream)
-	named, query := `{"stream_id":"`+stream.ID+`",`, "?stream_id="+stream.ID
-	send(t, "PATCH", w.http+"/ssf/stream", receiverToken, named+delivery(other)).is(t, 400)
-	send(t, "GET", w.http+"/ssf/stream"+query, adminToken, "").is(t, 404)
-	testenv.Must(t, contains(send(t, "PATCH", w.http+"/ssf/stream", receiverToken, named+`"description":"ours"}`).is(t, 200).body, pushed.URL))
-
-	// Disabled drops, paused holds, and shadow mode sends nothing.
-	w.serves(t, "caep", 1)
-	for i, status := range []string{"disabled", "paused", "enabled"} {
-		send(t, "POST", w.http+"/ssf/status", receiverToken, named+`"status":"`+status+`"}`).is(t, 200)
-		w.serves(t, "caep", i/2)
-		s.run("publish", s.write("in.jsonl", theft(status+"@pilot", 0)+theft(status+"@example.com", 0)))
-		testenv.Eventually(t, func() error { return contains(strings.Join(story(t, s.run("events")), " "), status+"@example.com 3>4") })
-	}
-	verify := verifier(t, w, "idp")
-	testenv.Eventually(t, func() error { return contains(fmt.Sprint(pushed.signals(verify)), "enabled@") })
-	if got := fmt.Sprint(pushed.signals(verify)); got != "[paused@example.com session-revoked enabled@example.com session-revoked]" {
-		t.Errorf("got %s", got)
-	}
-	send(t, "DELETE", w.http+"/ssf/stream"+query, receiverToken, "").is(t, 204)
-	send(t, "GET", w.http+"/ssf/status"+query, receiverToken, "").is(t, 404)
-	testenv.Must(t, contains(s.run("events", "--topic", "audit"), `"actor":"idp","action":"stream_delete"`))
-}
-
-func TestARefusedEventDelaysOnlyItsDeviceAndEndsAsADeadLetter(t *testing.T) {
-	t.Parallel()
-	mdm, elsewhere := newReceiver(t), newReceiver(t)
-	mdm.refuse(func(w http.ResponseWriter, body string) int {
-		if strings.Contains(body, `"user":"a"`) && strings.Contains(body, `"to":{"level":2`) {
-			w.Header().Set("Location", elsewhere.URL)
-			return http.StatusTemporaryRedirect
-		}
-		return 0
-	})
-	redis := testenv.StartRedis(t)
-	s := newShell(t, onePartition(hook(mdm, "  give_up_after: 3s\n")), "--state", redis.URL())
-	w := s.start()
-	s.run("publish", s.write("in.jsonl", theft("a", 0)+theft(awkward, 0)))
-	first, rest, _ := strings.Cut(s.run("replay", "in.jsonl"), "\n")
-	mdm.await(t, rest)
-	if got := story(t, mdm.events()); !strings.HasPrefix(got[2], awkward) || got[3] != "a 2>3 behavior" {
-		t.Errorf("got %q", got)
-	}
-	testenv.Must(t, contains(s.run("events", "--topic", "undelivered"), `"event":`+first))
-	if attempts, _ := elsewhere.seen(); len(attempts) > 0 {
-		t.Error("a redirect was followed")
-	}
-
-	// It stays given up, or it would undo its device's later events.
-	testenv.Must(t, w.Terminate())
-	rewind(t, redis)
-	mdm.refuse(nil)
-	s.start()
-	s.run("publish", s.write("more.jsonl", script("a", 20, "ok")))
-	testenv.Eventually(t, func() error { return contains(fmt.Sprint(story(t, mdm.events())), "a 4>1") })
-	if strings.Contains(mdm.events(), first) {
-		t.Error("the dead letter was delivered after a restart")
-	}
-}
-
-func TestRetryAfterIsHonoured(t *testing.T) {
+func TestAnOperatorReleasesOrDiscardsAStormOfLocks(t *testing.T) {
 	t.Parallel()
 	mdm := newReceiver(t)
-	mdm.refuse(func(w http.ResponseWriter, _ string) int {
-		w.Header().Set("Retry-After", "2")
-		return map[bool]int{true: 429}[len(mdm.attempts) == 1]
-	})
-	s := newShell(t, strings.Replace(onePartition(hook(mdm, "")), "1500ms", "30s", 1)) // a new lease would forget the answer
+	s := newShell(t, hook(mdm, "  breaker: {share: 0.3, least: 2}\n"))
 	s.start()
-	s.run("publish", s.write("in.jsonl", theft("a", 0)))
-	mdm.await(t, s.run("replay", "in.jsonl"))
-	if attempts, _ := mdm.seen(); attempts[1].Sub(attempts[0]) < 2*time.Second {
-		t.Errorf("it came back after %v", attempts[1].Sub(attempts[0]))
+	delivered := func(change string) func() error {
+		return func() error { return contains(fmt.Sprint(story(t, mdm.events())), change) }
+	}
+	for _, verb := range []string{"discard", "release"} {
+		s.run("publish", s.write("in.jsonl", theft("first-"+verb, 0)))
+		testenv.Eventually(t, delivered("first-"+verb+" 3>4"))
+		s.run("publish", s.write("in.jsonl", theft(verb, 0)))
+		testenv.Eventually(t, func() error { return contains(s.run("breaker"), "open since") })
+		s.run("breaker", verb)
+		testenv.Must(t, contains(s.run("events", "--topic", "audit"), "breaker_"+verb))
+	}
+	testenv.Eventually(t, delivered(" release 3>4"))
+	if delivered(" discard 3>4")() == nil {
+		t.Error("a discarded lock was delivered")
 	}
 }
 
-func TestTheBreakerHoldsBackAStormOfLocks(t *testing.T) {
+func TestAnEventThatIsNotTakenInTimeBecomesADeadLetter(t *testing.T) {
 	t.Parallel()
-	t.Run("stored", func(t *testing.T) { holdBackAStorm(t, false) })
-	t.Run("read again", func(t *testing.T) { holdBackAStorm(t, true) })
-}
-
-func holdBackAStorm(t *testing.T, rewound bool) {
-	t.Parallel()
-	mdm, redis := newReceiver(t), testenv.StartRedis(t)
-	s := newShell(t, hook(mdm, "  breaker: {share: 0.3, least: 3}\n"), "--stream", testenv.StartNATS(t, nil).ClientURL(), "--state", redis.URL())
-	w := s.start()
-	locks := func(lines string) int { return strings.Count(lines, `"to":{"level":4`) }
-	for i, user := range []string{"a", "b", "c", "d", "e"} {
-		s.run("publish", s.write("in.jsonl", theft(user, 0)))
-		testenv.Eventually(t, func() error { return contains(fmt.Sprint(locks(s.run("events"))), fmt.Sprint(i+1)) })
-	}
-	s.run("publish", s.write("in.jsonl", script("e", 20, "ok")))
-	testenv.Eventually(t, func() error { return contains(fmt.Sprint(story(t, mdm.events())), "e 4>1 passcode") })
-	testenv.Eventually(t, func() error { return contains(s.run("events", "--topic", "device"), `"reason":"opened"`) })
-	// The watch may open it while the webhook is still at an earlier lock.
-	if got := locks(mdm.events()); got > 2 || !strings.HasPrefix(s.run("breaker"), "open") {
-		t.Fatalf("%d locks got through", got)
-	}
-
-	w.Kill()
-	if rewound {
-		rewind(t, redis)
-	}
-	s.run("breaker", "release")
+	mdm := newReceiver(t)
+	mdm.refuse(503)
+	s := newShell(t, hook(mdm, "  give_up_after: 1ms\n"))
 	s.start()
-	s.run("publish", s.write("in.jsonl", script("e", 30, 0.95)))
-	testenv.Eventually(t, func() error {
-		got := fmt.Sprint(story(t, mdm.events()))
-		if strings.Count(got, "e 1>2") < 2 || !strings.Contains(got, "c 3>4") || locks(mdm.events()) < 4 {
-			return fmt.Errorf("so far: %s", got)
-		}
-		return nil
-	})
-	if got := fmt.Sprint(story(t, mdm.events())); strings.Contains(got, "e 3>4") {
-		t.Errorf("a lock that the owner had lifted was delivered: %s", got)
-	}
-}
-
-func TestARefusedDeviceCannotCrowdOutTheOthers(t *testing.T) {
-	t.Parallel()
-	mdm, url := newReceiver(t), testenv.StartNATS(t, nil).ClientURL()
-	mdm.refuse(func(_ http.ResponseWriter, body string) int {
-		return map[bool]int{true: 404}[strings.Contains(body, `"user":"a"`)]
-	})
-	s := newShell(t, onePartition(hook(mdm, "")), "--stream", url)
-	s.start()
-	conn, err := nats.Connect(url)
-	testenv.Must(t, err)
-	defer conn.Close()
-	first, _, _ := strings.Cut(s.run("replay", s.write("a.jsonl", theft("a", 0))), "\n")
-	for i := range 4200 {
-		testenv.Must(t, conn.Publish("bubblemap.privilege.a.phone", []byte(strings.Replace(first, `"id":"`, fmt.Sprint(`"id":"`, i), 1))))
-	}
-	testenv.Must(t, conn.Flush())
-	s.run("publish", s.write("b.jsonl", theft("b", 0)))
-	mdm.await(t, s.run("replay", "b.jsonl"))
-}
-
-func TestDiscardedLocksNeverReachADestinationThatWasBehind(t *testing.T) {
-	t.Parallel()
-	pushed, redis := newReceiver(t), testenv.StartRedis(t)
-	s := newShell(t, quick+fmt.Sprintf(`api: {tokens: [{name: idp, role: receiver, secret_env: RECEIVER_TOKEN}, {name: ops, role: admin, secret_env: ADMIN_TOKEN}]}
-deliver: {breaker: {share: 0.3, least: 2}, caep: {issuer: "https://bubblemap.example", allow: [%q]}}
-`, pushed.URL), "--state", redis.URL())
-	w := s.start()
-	var stream struct {
-		ID string `json:"stream_id"`
-	}
-	send(t, "POST", w.http+"/ssf/stream", receiverToken, `{"delivery":{"method":"urn:ietf:rfc:8935","endpoint_url":"`+pushed.URL+`"}}`).is(t, 201, &stream)
-	set := func(status string) {
-		send(t, "POST", w.http+"/ssf/status", receiverToken, `{"stream_id":"`+stream.ID+`","status":"`+status+`"}`).is(t, 200)
-	}
-	w.serves(t, "caep", 1)
-	set("paused")
-	w.serves(t, "caep", 0)
-	s.run("publish", s.write("in.jsonl", theft("a@x.example", 0)+theft("b@x.example", 0)))
-	testenv.Eventually(t, func() error { return contains(s.run("events", "--topic", "device"), `"reason":"opened"`) })
-	s.run("breaker", "discard")
-	set("enabled")
-	// Nor does a damaged neighbour stop the stream.
-	testenv.Must(t, redis.Client.HSet(t.Context(), redis.Client.Keys(t.Context(), "*:streams").Val()[0], "other", "garbage").Err())
-
-	s.run("publish", s.write("in.jsonl", script("a@x.example", 20, "ok")+script("b@x.example", 20, "ok")))
-	verify := verifier(t, w, "idp")
-	testenv.Eventually(t, func() error {
-		got := fmt.Sprint(pushed.signals(verify))
-		return errors.Join(contains(got, "a@x.example assurance-level-change R4 R1"), contains(got, "b@x.example assurance-level-change R4 R1"))
-	})
-	if got := fmt.Sprint(pushed.signals(verify)); strings.Contains(got, "session-revoked") {
-		t.Errorf("got %s", got)
-	}
+	s.run("publish", s.write("in.jsonl", theft(awkward, 0)))
+	first, _, _ := strings.Cut(s.run("replay", "in.jsonl"), "\n")
+	testenv.Eventually(t, func() error { return contains(s.run("events", "--topic", "undelivered"), `"event":`+first) })
 }

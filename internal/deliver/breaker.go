@@ -31,7 +31,11 @@ type Breaker struct {
 
 // Watch is a route that delivers nowhere, so that the breaker alerts even where
 // there is no other.
-var Watch = Route{Name: "breaker", Send: func(context.Context, Parcel) error { return nil }}
+var Watch = Route{Name: "breaker", Destination: nowhere{}}
+
+type nowhere struct{}
+
+func (nowhere) Send(context.Context, Event) Result { return Result{Outcome: Delivered} }
 
 // BreakerState is stored, and shared by all destinations.
 type BreakerState struct {
@@ -78,8 +82,8 @@ func announce(ctx context.Context, to stream.Sink, b BreakerState, n event.Notic
 	return to.Publish(ctx, out.Messages)
 }
 
-// gate is the breaker at one destination. Each counts the locks that it reads,
-// so none can run ahead of the verdict.
+// gate is the breaker at one destination. Each gate counts the locks that it reads,
+// so a fast destination cannot send a storm before a slow one has noticed it.
 type gate struct {
 	*Dispatcher
 	route    string
@@ -98,10 +102,10 @@ func newGate(ctx context.Context, d *Dispatcher, route string) (*gate, error) {
 }
 
 // admit reports whether an event may go out now.
-func (g *gate) admit(ctx context.Context, p Parcel, logTime int64) (bool, error) {
-	change := p.Event.Data
+func (g *gate) admit(ctx context.Context, e Event, logTime int64) (bool, error) {
+	change := e.Data
 	key := stored.Key(g.route, change.User, change.Device)
-	if g.withheld[key] != nil { // overtaken, as by the owner's passcode
+	if g.withheld[key] != nil { // a later event, such as the owner's passcode, replaces the lock
 		if err := stored.Set(ctx, g.Store, stored.Withheld, key, nil); err != nil {
 			return false, err
 		}
@@ -116,15 +120,15 @@ func (g *gate) admit(ctx context.Context, p Parcel, logTime int64) (bool, error)
 		return false, err
 	}
 	// A lock from a storm that is over may be one that was dropped before a restart.
-	// It waits until the courier has caught up, in case it is overtaken again.
+	// It waits until the queue has caught up, in case a later event replaces it.
 	open := b.Open || b.Since <= logTime && logTime <= b.Changed.UnixMilli()
 	if !open {
-		open, err = g.count(ctx, b, raw, p.Event.Source, logTime)
+		open, err = g.count(ctx, b, raw, e.Source, logTime)
 	}
 	if !open || err != nil {
 		return true, err
 	}
-	g.withheld[key] = stored.Encode(p.Raw)
+	g.withheld[key] = stored.Encode(e.Raw)
 	g.Metrics.attempts.WithLabelValues(g.route, "withheld").Inc()
 	return false, stored.Set(ctx, g.Store, stored.Withheld, key, g.withheld[key])
 }
@@ -134,7 +138,8 @@ func (g *gate) admit(ctx context.Context, p Parcel, logTime int64) (bool, error)
 func (g *gate) count(ctx context.Context, b BreakerState, raw []byte, source string, logTime int64) (bool, error) {
 	g.locks[source] = logTime
 	from := max(logTime-g.Breaker.Window.Milliseconds(), b.Changed.UnixMilli())
-	if maps.DeleteFunc(g.locks, func(_ string, at int64) bool { return at < from }); len(g.locks) < g.Breaker.Least {
+	maps.DeleteFunc(g.locks, func(_ string, at int64) bool { return at < from })
+	if len(g.locks) < g.Breaker.Least {
 		return false, nil
 	}
 	devices, err := g.Breaker.Fleet(ctx)
@@ -153,7 +158,7 @@ func (g *gate) count(ctx context.Context, b BreakerState, raw []byte, source str
 
 // release returns the locks to send, if the breaker has been closed. Each stays
 // in the store until it is done.
-func (g *gate) release(ctx context.Context) (errands []errand, err error) {
+func (g *gate) release(ctx context.Context) (items []item, err error) {
 	if len(g.withheld) == 0 {
 		return nil, nil
 	}
@@ -162,14 +167,14 @@ func (g *gate) release(ctx context.Context) (errands []errand, err error) {
 		return nil, err
 	}
 	for key, value := range g.withheld {
-		// If that fails, the lock is only sent once more.
-		e := errand{done: func(ctx context.Context) { _, _ = g.Store.Swap(ctx, stored.Withheld, key, value, nil) }}
+		// If the deletion fails, the lock is only sent once more.
+		e := item{done: func(ctx context.Context) { _, _ = g.Store.Swap(ctx, stored.Withheld, key, value, nil) }}
 		if b.Discard || stored.Decode(value, &e.Raw) != nil || json.Unmarshal(e.Raw, &e.Event) != nil {
 			e.done(ctx)
 		} else {
-			errands = append(errands, e)
+			items = append(items, e)
 		}
 	}
 	clear(g.withheld)
-	return errands, nil
+	return items, nil
 }

@@ -3,7 +3,6 @@ package deliver
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"math/rand/v2"
 	"time"
 
@@ -17,26 +16,24 @@ import (
 const (
 	firstBackoff = 250 * time.Millisecond
 	maxBackoff   = 30 * time.Second
-	// A receiver that says no to the event itself gets a few tries, in case it
-	// was only being deployed.
-	maxRefusals = 5
+	maxRefusals  = 5
 )
 
 // deliver sends an event until it is taken or is in the dead-letter topic. It
 // returns false if ctx ends first.
-func (c *courier) deliver(ctx context.Context, p Parcel) bool {
+func (q *queue) deliver(ctx context.Context, e Event) bool {
 	began, refusals := time.Now(), 0
 	for attempts, backoff := 1, firstBackoff; ; attempts, backoff = attempts+1, min(2*backoff, maxBackoff) {
-		err := c.attempt(ctx, p)
-		if err == nil || ctx.Err() != nil {
-			return err == nil
+		result := q.attempt(ctx, e)
+		if result.Outcome == Delivered || ctx.Err() != nil {
+			return result.Outcome == Delivered
 		}
-		refusal, answered := errors.AsType[*RefusalError](err)
-		if answered && refusal.Final {
+		if result.Outcome == Refused {
 			refusals++
 		}
-		hopeless := refusals >= maxRefusals || time.Since(began) >= c.GiveUp
-		if (hopeless || answered && !refusal.outage() && c.inTheWay(p, began)) && c.abandon(ctx, p, attempts, err) == nil {
+		receiverUp := result.Outcome == Refused || result.ReceiverUp
+		giveUp := refusals >= maxRefusals || time.Since(began) >= q.GiveUp || receiverUp && q.blocksOthers(e, began)
+		if giveUp && q.abandon(ctx, e, attempts, result.Err) == nil {
 			return true
 		}
 		if !wait.For(ctx, backoff/2+rand.N(backoff/2)) {
@@ -45,82 +42,85 @@ func (c *courier) deliver(ctx context.Context, p Parcel) bool {
 	}
 }
 
-// inTheWay reports whether a refused event must make room for other devices'. A
+// blocksOthers reports whether a failing event must make room for other devices'. A
 // device's latest event stays, unless the receiver has taken others meanwhile.
-func (c *courier) inTheWay(p Parcel, began time.Time) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return len(c.backlog) > maxBacklog*3/4 && (len(c.queues[p.Event.Source]) > 1 || c.succeeded.After(began.Add(maxBackoff)))
+func (q *queue) blocksOthers(e Event, began time.Time) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return len(q.backlog) > maxBacklog*3/4 && (len(q.waiting[e.Source]) > 1 || q.succeeded.After(began.Add(maxBackoff)))
 }
 
-func (c *courier) attempt(ctx context.Context, p Parcel) error {
+// attempt sends an event once, when a request is free and any pause is over.
+func (q *queue) attempt(ctx context.Context, e Event) Result {
 	select {
-	case c.requests <- struct{}{}:
-		defer func() { <-c.requests }()
+	case q.requests <- struct{}{}:
+		defer func() { <-q.requests }()
 	case <-ctx.Done():
-		return ctx.Err()
+		return Result{Outcome: Retry, Err: ctx.Err()}
 	}
-	c.mu.Lock()
-	quiet := time.Until(c.quietUntil)
-	c.mu.Unlock()
-	if !wait.For(ctx, quiet) {
-		return ctx.Err()
+	q.mu.Lock()
+	pause := time.Until(q.pausedUntil)
+	q.mu.Unlock()
+	if !wait.For(ctx, pause) {
+		return Result{Outcome: Retry, Err: ctx.Err()}
 	}
 
-	err := c.route.Send(ctx, p)
-	if err != nil && ctx.Err() != nil {
-		return err
+	result := q.route.Send(ctx, e)
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if result.Pause > 0 {
+		q.pausedUntil = time.Now().Add(result.Pause)
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if refusal, ok := errors.AsType[*RefusalError](err); ok && refusal.RetryAfter > 0 {
-		c.quietUntil = time.Now().Add(refusal.RetryAfter) // for every device
+	if result.Outcome == Delivered {
+		if q.failing {
+			q.log.Info("deliveries succeed again")
+		}
+		q.failing, q.succeeded = false, time.Now()
+		q.Metrics.attempts.WithLabelValues(q.route.Name, "delivered").Inc()
+	} else if ctx.Err() == nil {
+		if !q.failing {
+			q.log.Warn("a delivery failed; trying again", "error", result.Err)
+		}
+		q.failing = true
+		q.Metrics.attempts.WithLabelValues(q.route.Name, "failed").Inc()
 	}
-	if err != nil && !c.failing {
-		c.log.Warn("a delivery failed; trying again", "error", err)
-	} else if err == nil && c.failing {
-		c.log.Info("deliveries succeed again")
-	}
-	if c.failing = err != nil; !c.failing {
-		c.succeeded = time.Now()
-	}
-	c.Metrics.attempts.WithLabelValues(c.route.Name, map[bool]string{true: "failed", false: "delivered"}[c.failing]).Inc()
-	return err
+	return result
 }
 
-func (c *courier) abandon(ctx context.Context, p Parcel, attempts int, cause error) error {
+// abandon publishes an event's dead letter.
+func (q *queue) abandon(ctx context.Context, e Event, attempts int, cause error) error {
 	var out device.Output
-	device.Emit(&out, stream.Message{Topic: stream.Undelivered, User: p.Event.Data.User}, event.DeliveryFailed, p.Event.Source,
+	device.Emit(&out, stream.Message{Topic: stream.Undelivered, User: e.Data.User}, event.DeliveryFailed, e.Source,
 		time.Now().UnixMilli(), 0,
-		event.Failure{User: p.Event.Data.User, Destination: c.route.Name, Attempts: attempts, Detail: cause.Error(), Event: p.Raw})
-	if err := c.Broker.Publish(ctx, out.Messages); err != nil {
+		event.Failure{User: e.Data.User, Destination: q.route.Name, Attempts: attempts, Detail: cause.Error(), Event: e.Raw})
+	if err := q.Broker.Publish(ctx, out.Messages); err != nil {
 		return err
 	}
-	c.log.Error("gave up on an event, which is now in the undelivered topic", "id", p.Event.ID, "error", cause)
-	c.Metrics.attempts.WithLabelValues(c.route.Name, "abandoned").Inc()
+	q.log.Error("gave up on an event, which is now in the undelivered topic", "id", e.ID, "error", cause)
+	q.Metrics.attempts.WithLabelValues(q.route.Name, "abandoned").Inc()
 	return nil
 }
 
-// recallAbandoned takes the route's dead letters for events that have been seen. One
-// that was read again and delivered would arrive after its device's later events.
-func (c *courier) recallAbandoned(ctx context.Context) {
+// recallAbandoned marks the route's dead letters as seen, so that they are not sent
+// after a restart. They would arrive after their devices' later events.
+func (q *queue) recallAbandoned(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
 	since := time.Now().UnixMilli()
-	for p, mark := range c.read {
-		if mark.Next < c.extents[p].End {
+	for p, mark := range q.read {
+		if mark.Next < q.extents[p].End {
 			since = min(since, mark.Clock)
 		}
 	}
-	_, err := topic.Read(ctx, c.Broker, stream.Undelivered, topic.Range{Since: time.UnixMilli(since)}, func(_ int, r stream.Record, _ int64) error {
+	_, err := topic.Read(ctx, q.Broker, stream.Undelivered, topic.Range{Since: time.UnixMilli(since)}, func(_ int, r stream.Record, _ int64) error {
 		var letter event.CloudEvent[event.Failure]
 		var lost struct{ ID string }
-		if json.Unmarshal(r.Value, &letter) == nil && letter.Data.Destination == c.route.Name && json.Unmarshal(letter.Data.Event, &lost) == nil {
-			c.first(lost.ID)
+		if json.Unmarshal(r.Value, &letter) == nil && letter.Data.Destination == q.route.Name && json.Unmarshal(letter.Data.Event, &lost) == nil {
+			q.markSeen(lost.ID)
 		}
 		return nil
 	})
 	if err != nil { // no reason to hold up a lock
-		c.log.Warn("cannot read the undelivered topic, so an event in it may be sent out of order", "error", err)
+		q.log.Warn("cannot read the undelivered topic, so an event in it may be sent out of order", "error", err)
 	}
 }

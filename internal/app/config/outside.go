@@ -11,6 +11,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/internal/deliver"
 	"github.com/bubblemap/bubblemap/internal/deliver/caep"
+	"github.com/bubblemap/bubblemap/internal/deliver/webhook"
 	"github.com/bubblemap/bubblemap/internal/infra/web"
 )
 
@@ -127,11 +128,11 @@ func (c *Config) Keys() (map[[sha256.Size]byte]web.Key, error) {
 // Webhooks returns their routes.
 func (c *Config) Webhooks() (routes []deliver.Route, err error) {
 	for i, w := range c.Deliver.Webhooks {
-		route, err := deliver.Webhook("webhook-"+w.Name, w.URL, c.getenv(w.SecretEnv))
+		destination, err := webhook.New(w.URL, c.getenv(w.SecretEnv))
 		if err != nil {
 			return nil, fmt.Errorf("deliver.webhooks[%d]: the variable %s %w", i, w.SecretEnv, err)
 		}
-		routes = append(routes, route)
+		routes = append(routes, deliver.Route{Name: "webhook-" + w.Name, Destination: destination})
 	}
 	return routes, nil
 }

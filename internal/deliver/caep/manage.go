@@ -77,15 +77,15 @@ func (t *Transmitter) owned(ctx context.Context, receiver, id string) (s Stream,
 	return s, err
 }
 
-func (t *Transmitter) all(ctx context.Context, receiver string) (streams []object, err error) {
-	streams = []object{}
-	err = stored.Each(ctx, t.Store, state.Shared, stored.Streams, func(_ string, s Stream) error {
+func (t *Transmitter) describeAll(ctx context.Context, receiver string) ([]object, error) {
+	streams, err := stored.All[Stream](ctx, t.Store, stored.Streams)
+	described := []object{}
+	for _, s := range streams {
 		if s.Audience == receiver {
-			streams = append(streams, t.describe(s))
+			described = append(described, t.describe(s))
 		}
-		return nil
-	})
-	return streams, err
+	}
+	return described, err
 }
 
 func (t *Transmitter) describe(s Stream) object {
@@ -139,7 +139,7 @@ func newID() string {
 func (t *Transmitter) create(r *http.Request, receiver string) (int, any, error) {
 	var q request
 	ctx, s := r.Context(), Stream{ID: newID(), Audience: receiver, Status: enabled}
-	others, err := t.all(ctx, receiver)
+	others, err := t.describeAll(ctx, receiver)
 	if len(others) >= maxStreams {
 		return 0, nil, web.Errorf(http.StatusConflict, "the receiver has %d streams already", maxStreams)
 	}
@@ -157,7 +157,7 @@ func (t *Transmitter) create(r *http.Request, receiver string) (int, any, error)
 
 func (t *Transmitter) read(r *http.Request, receiver string) (int, any, error) {
 	if !r.URL.Query().Has("stream_id") {
-		streams, err := t.all(r.Context(), receiver)
+		streams, err := t.describeAll(r.Context(), receiver)
 		return http.StatusOK, streams, err
 	}
 	_, s, err := t.open(r, receiver)
@@ -203,14 +203,15 @@ func (t *Transmitter) setStatus(r *http.Request, receiver string) (int, any, err
 	case s.Status == disabled: // what happened meanwhile is dropped
 		err = cmp.Or(deliver.Skip(ctx, t.Store, t.Source, s.route()), t.dequeue(ctx, s, func(string) bool { return true }))
 	}
-	if s.Status, s.Reason = q.Status, q.Reason; err == nil {
+	s.Status, s.Reason = q.Status, q.Reason
+	if err == nil {
 		err = t.save(ctx, s, "stream_status")
 	}
 	return http.StatusOK, object{"stream_id": s.ID, "status": s.Status, "reason": s.Reason}, err
 }
 
-// verify makes one attempt, after it has answered. A receiver that gets nothing
-// has learnt what it asked.
+// verify sends a verification event. A push is tried once, after the answer: if it
+// does not arrive, that tells the receiver that the stream does not work.
 func (t *Transmitter) verify(r *http.Request, receiver string) (int, any, error) {
 	q, s, err := t.open(r, receiver)
 	if err != nil || s.Status == disabled || s.URL != "" && !t.allowed(s.URL) {
@@ -221,7 +222,7 @@ func (t *Transmitter) verify(r *http.Request, receiver string) (int, any, error)
 		sig.body["state"] = q.State
 	}
 	if s.URL == "" {
-		return http.StatusNoContent, nil, t.send(r.Context(), s, sig)
+		return http.StatusNoContent, nil, t.send(r.Context(), s, sig).Err
 	}
 	return 0, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusNoContent)

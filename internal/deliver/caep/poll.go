@@ -34,11 +34,8 @@ type queued struct {
 
 func (s Stream) table() string { return "sets" + s.ID }
 
-func (t *Transmitter) queue(ctx context.Context, s Stream) (all []queued, err error) {
-	err = stored.Each(ctx, t.Store, state.Shared, s.table(), func(_ string, q queued) error {
-		all = append(all, q)
-		return nil
-	})
+func (t *Transmitter) queue(ctx context.Context, s Stream) ([]queued, error) {
+	all, err := stored.All[queued](ctx, t.Store, s.table())
 	slices.SortFunc(all, func(a, b queued) int { return cmp.Compare(a.At, b.At) })
 	return all, err
 }

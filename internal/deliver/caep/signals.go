@@ -55,9 +55,13 @@ func (t *Transmitter) signals(e event.CloudEvent[event.Change], wanted []string)
 			"subject": object{"user": user, "device": device}, "previous_level": strings.ToLower(was), "current_level": strings.ToLower(is),
 		})
 	}
+	direction := "decrease"
+	if c.To.Level < c.From.Level {
+		direction = "increase"
+	}
 	add(Assurance, object{
 		"namespace": "bubblemap", "previous_level": fmt.Sprint("R", c.From.Level), "current_level": fmt.Sprint("R", c.To.Level),
-		"change_direction": map[bool]string{true: "increase", false: "decrease"}[c.To.Level < c.From.Level],
+		"change_direction": direction,
 	})
 	return signals
 }

@@ -1,6 +1,7 @@
 package caep
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,8 +11,8 @@ import (
 	"strings"
 
 	"github.com/bubblemap/bubblemap/internal/deliver"
+	"github.com/bubblemap/bubblemap/internal/deliver/post"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
-	"github.com/bubblemap/bubblemap/state"
 )
 
 // The methods of delivery, and the states of a stream.
@@ -52,48 +53,57 @@ func (s Stream) delivered() []string {
 // Routes returns a route for each stream that is enabled. One that is paused has
 // none, so its position waits.
 func (t *Transmitter) Routes(ctx context.Context) (routes []deliver.Route, err error) {
-	add := func(s Stream) {
-		routes = append(routes, deliver.Route{Name: s.route(), Version: fmt.Sprint(s), Send: func(ctx context.Context, p deliver.Parcel) error {
-			var failures []error
-			for _, sig := range t.signals(p.Event, s.delivered()) {
-				err := t.send(ctx, s, sig)
-				// A receiver that rejects one type must still get the others.
-				if refusal, ok := errors.AsType[*deliver.RefusalError](err); err != nil && (!ok || !refusal.Final) {
-					return err
-				}
-				failures = append(failures, err)
-			}
-			return errors.Join(failures...)
-		}})
-	}
-	for _, s := range t.Fixed {
-		add(s)
-	}
-	err = stored.Each(ctx, t.Store, state.Shared, stored.Streams, func(_ string, s Stream) error {
-		if s.Status == enabled && (s.URL == "" || t.allowed(s.URL)) { // the list may have been cut since
-			add(s)
-		}
-		return nil
+	streams, err := stored.All[Stream](ctx, t.Store, stored.Streams)
+	streams = slices.DeleteFunc(streams, func(s Stream) bool {
+		return s.Status != enabled || s.URL != "" && !t.allowed(s.URL) // the list may have been cut since
 	})
+	for _, s := range slices.Concat(t.Fixed, streams) {
+		routes = append(routes, deliver.Route{Name: s.route(), Version: fmt.Sprint(s), Destination: destination{t, s}})
+	}
 	return routes, err
 }
 
-func (t *Transmitter) send(ctx context.Context, s Stream, sig signal) error {
-	token, err := t.sign(s, sig)
-	if err != nil {
-		return err
+// destination is a stream as the queue sees it.
+type destination struct {
+	transmitter *Transmitter
+	stream      Stream
+}
+
+// Send sends each token that the event calls for. A receiver that refuses one type
+// still gets the others, and the event then counts as refused.
+func (d destination) Send(ctx context.Context, e deliver.Event) deliver.Result {
+	all := deliver.Result{Outcome: deliver.Delivered}
+	for _, sig := range d.transmitter.signals(e.CloudEvent, d.stream.delivered()) {
+		switch result := d.transmitter.send(ctx, d.stream, sig); result.Outcome {
+		case deliver.Retry:
+			return result
+		case deliver.Refused:
+			all = deliver.Result{Outcome: deliver.Refused, Err: errors.Join(all.Err, result.Err), Pause: cmp.Or(all.Pause, result.Pause)}
+		}
 	}
-	if s.URL == "" {
-		return t.enqueue(ctx, s, sig.id, token)
+	return all
+}
+
+// send pushes one token, or stores it for the receiver's next poll.
+func (t *Transmitter) send(ctx context.Context, s Stream, sig signal) deliver.Result {
+	token, err := t.sign(s, sig)
+	if err == nil && s.URL == "" {
+		err = t.enqueue(ctx, s, sig.id, token)
+	}
+	if err != nil {
+		return deliver.Result{Outcome: deliver.Retry, Err: err}
+	} else if s.URL == "" {
+		return deliver.Result{Outcome: deliver.Delivered}
 	}
 	header := http.Header{"Content-Type": {"application/secevent+jwt"}, "Accept": {"application/json"}}
 	if s.Authorization != "" {
 		header.Set("Authorization", s.Authorization)
 	}
-	return deliver.Post(ctx, s.URL, header, []byte(token))
+	return post.Send(ctx, s.URL, header, []byte(token))
 }
 
-// allowed keeps a receiver from aiming the service at whatever it can reach.
+// allowed reports whether a URL is on the operator's allow-list. Without the list, a
+// receiver could aim the service at whatever it can reach.
 func (t *Transmitter) allowed(raw string) bool {
 	u, err := url.Parse(raw)
 	if err != nil || u.User != nil || u.Opaque != "" || strings.ContainsAny(u.Path, `\;%`) ||

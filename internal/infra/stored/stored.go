@@ -152,6 +152,16 @@ func Each[T any](ctx context.Context, from state.Reader, partition int, table st
 	return cmp.Or(err, damage)
 }
 
+// All returns the values of a shared table, in no order. With [ErrUnreadable] it
+// returns the sound ones.
+func All[T any](ctx context.Context, from state.Reader, table string) (all []T, err error) {
+	err = Each(ctx, from, state.Shared, table, func(_ string, v T) error {
+		all = append(all, v)
+		return nil
+	})
+	return all, err
+}
+
 // IgnoreDamage returns nil in place of [ErrUnreadable].
 func IgnoreDamage(err error) error {
 	if errors.Is(err, ErrUnreadable) {

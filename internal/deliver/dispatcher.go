@@ -1,6 +1,3 @@
-// Package deliver carries privilege events to systems that cannot read the
-// broker. Each destination reads the topic at a stored position of its own, so a
-// slow one holds up nobody.
 package deliver
 
 import (
@@ -14,7 +11,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/infra/topic"
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
@@ -22,32 +18,19 @@ import (
 	"github.com/bubblemap/bubblemap/stream"
 )
 
-// Parcel is one privilege event, decoded and as it is in the topic.
-type Parcel struct {
-	Event event.CloudEvent[event.Change]
-	Raw   []byte
-}
-
-// Route is one destination.
-type Route struct {
-	// Name is the key of its position, and appears in logs and metrics.
-	Name string
-	// Version changes when Send does.
-	Version string
-	// Send makes one attempt. It may return a [*RefusalError].
-	Send func(context.Context, Parcel) error
-}
-
-// Dispatcher runs the routes that fall to this worker. A route goes with one
-// partition of the telemetry topic, so the broker assigns these too.
+// Dispatcher runs a queue for each route that falls to this worker. A route's name
+// is hashed to a partition of the telemetry topic, and whoever holds that runs it.
 type Dispatcher struct {
-	// Routes returns all that there are now.
+	// Routes returns the routes that exist now, whichever worker runs them.
 	Routes func(context.Context) ([]Route, error)
 	// Held returns the partitions that this worker holds, of Partitions.
 	Held       func() []int
 	Partitions int
-	Broker     stream.Broker
-	Store      state.Catalog
+	Broker     interface {
+		stream.Source
+		stream.Sink
+	}
+	Store state.Catalog
 	// GiveUp is how long an event is retried.
 	GiveUp time.Duration
 	// Levels is the number of the level that is a lock.
@@ -78,50 +61,53 @@ func NewMetrics(r prometheus.Registerer) *Metrics {
 	}
 }
 
-// Run works until ctx ends.
+// Run starts and stops queues as routes and partitions come and go, until ctx ends.
 func (d *Dispatcher) Run(ctx context.Context) {
-	type shift struct {
+	type running struct {
 		version string
-		end     func()
+		stop    func()
 	}
-	shifts := map[string]shift{}
-	defer func() {
-		for _, s := range shifts {
-			s.end()
-		}
-	}()
+	queues := map[string]running{}
 	wait.Poll(ctx, 250*time.Millisecond, func() error {
-		routes, err := d.mine(ctx)
+		routes, err := d.Routes(ctx)
+		if d.Breaker.Share > 0 && err == nil {
+			err = d.reportBreaker(ctx)
+		}
+		// While the store is down, the list of routes is not to be trusted.
 		known := stored.IgnoreDamage(err) == nil
-		for name, s := range shifts {
-			if !d.holds(name) || known && !slices.ContainsFunc(routes, func(r Route) bool { return r.Name == name && r.Version == s.version }) {
-				s.end()
-				delete(shifts, name)
+		for name, q := range queues {
+			if !d.holds(name) || known && !slices.ContainsFunc(routes, func(r Route) bool { return r.Name == name && r.Version == q.version }) {
+				q.stop()
+				delete(queues, name)
 			}
 		}
 		for _, route := range routes {
-			if _, running := shifts[route.Name]; known && !running {
-				ctx, stop := context.WithCancel(ctx)
+			if _, started := queues[route.Name]; known && !started && d.holds(route.Name) {
+				ctx, cancel := context.WithCancel(ctx)
 				var done sync.WaitGroup
 				done.Go(func() { d.serve(ctx, route) })
-				shifts[route.Name] = shift{route.Version, func() { stop(); done.Wait() }}
+				queues[route.Name] = running{route.Version, func() { cancel(); done.Wait() }}
 			}
 		}
 		return err
 	}, func(err error) { d.Log.Warn("cannot read every destination", "error", err) })
-}
-
-func (d *Dispatcher) mine(ctx context.Context) ([]Route, error) {
-	routes, err := d.Routes(ctx)
-	if d.Breaker.Share > 0 && err == nil {
-		var b BreakerState
-		b, err = ReadBreaker(ctx, d.Store)
-		d.Metrics.breaker.Set(map[bool]float64{true: 1}[b.Open])
+	for _, q := range queues {
+		q.stop()
 	}
-	return slices.DeleteFunc(routes, func(r Route) bool { return !d.holds(r.Name) }), err
 }
 
-// holds needs no store, so a worker that is cut off from it still lets go.
+func (d *Dispatcher) reportBreaker(ctx context.Context) error {
+	b, err := ReadBreaker(ctx, d.Store)
+	if b.Open {
+		d.Metrics.breaker.Set(1)
+	} else {
+		d.Metrics.breaker.Set(0)
+	}
+	return err
+}
+
+// holds reports whether a route falls to this worker. It needs no store, so a worker
+// that is cut off from the store still gives its routes up.
 func (d *Dispatcher) holds(route string) bool {
 	h := fnv.New32a()
 	h.Write([]byte(route))
@@ -134,7 +120,7 @@ func (d *Dispatcher) serve(ctx context.Context, route Route) {
 		d.Metrics.attempts.WithLabelValues(route.Name, result)
 	}
 	defer d.Metrics.backlog.DeleteLabelValues(route.Name)
-	wait.Retry(ctx, time.Second, func() error { return newCourier(d, route, log).run(ctx) },
+	wait.Retry(ctx, time.Second, func() error { return newQueue(d, route, log).run(ctx) },
 		func(err error) { log.Warn("delivery is stalled; trying again", "error", err) })
 }
 
