@@ -14,7 +14,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
 )
 
-// exactly wants the arguments that a command's usage names.
+// exactly requires n arguments, and otherwise shows the command's usage.
 func exactly(n int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) != n {
@@ -94,7 +94,7 @@ since they hold other people's rows. For the raw telemetry, see "record --user".
 }
 
 func newEraseCommand() *cobra.Command {
-	var patience time.Duration
+	var timeout time.Duration
 	cmd := operation(&cobra.Command{
 		Use: "erase USER", Short: "Delete a user, and take their rows out of other people's models",
 		Long: `Delete a user's state, features, models, tokens and place in the cohort, and train
@@ -110,14 +110,14 @@ A device that goes on sending starts anew at level 1, even if it was locked.`,
 			if busy, err = o.Erasing(ctx, args[0], began); err == nil && !busy {
 				note(cmd, "Erased. No model holds the user's rows.")
 				break
-			} else if err == nil && time.Since(began) > patience {
+			} else if err == nil && time.Since(began) > timeout {
 				note(cmd, "The erasure is stored, and the workers will finish it.")
 				break
 			}
 		}
 		return err
 	})
-	cmd.Flags().DurationVar(&patience, "wait", 30*time.Second, "how long to wait for it to finish")
+	cmd.Flags().DurationVar(&timeout, "wait", 30*time.Second, "how long to wait for it to finish")
 	return cmd
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
@@ -48,8 +47,7 @@ At the default size it takes ten minutes, 10 GB of memory and 6 GB of disk.`,
 
 func printBench(w io.Writer, r bench.Report) error {
 	fmt.Fprintf(w, "%d devices on %d cores, with models of %d KB\n\n", r.Devices, r.Cores, r.ModelBytes>>10)
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "\tCYCLES/S\tPHONES\tAGAINST")
+	table := newTable(w, "\tCYCLES/S\tPHONES\tAGAINST")
 	for _, row := range []struct {
 		name, against string
 		rate, base    float64

@@ -33,7 +33,7 @@ and removes the folder at the end.`,
 				return err
 			}
 			defer os.RemoveAll(c.Config.DataDir)
-			return alongside(cmd, c.Config, func(ctx context.Context, s *service.Service) error {
+			return withService(cmd, c.Config, func(ctx context.Context, s *service.Service) error {
 				out, d := cmd.OutOrStdout(), demo.New(s, cmd.OutOrStdout())
 				fmt.Fprintf(out, "The console is at %s/#user=sim-01&device=phone\n", s.Operators.URL)
 				if err := d.Story(ctx); err != nil || once {
@@ -50,8 +50,8 @@ and removes the folder at the end.`,
 	return cmd
 }
 
-// alongside runs a quiet service for as long as work does, or until Ctrl-C.
-func alongside(cmd *cobra.Command, c *config.Config, work func(context.Context, *service.Service) error) error {
+// withService runs a quiet service for as long as work does, or until Ctrl-C.
+func withService(cmd *cobra.Command, c *config.Config, work func(context.Context, *service.Service) error) error {
 	if !cmd.Flag("log-level").Changed {
 		c.LogLevel = "warn"
 	}

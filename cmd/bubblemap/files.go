@@ -72,7 +72,8 @@ func (in *fileInput) done(cmd *cobra.Command) error {
 	return nil
 }
 
-// progress keeps a bar's complaints, as of a file that grew, out of the reading.
+// progress counts bytes on a bar. It drops the bar's errors, as when a file has grown,
+// so that they do not stop the reading.
 type progress struct{ bar *progressbar.ProgressBar }
 
 func (p progress) Write(data []byte) (int, error) {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -29,8 +28,7 @@ func newHistoryCommand() *cobra.Command {
 			} else if asJSON {
 				return json.NewEncoder(cmd.OutOrStdout()).Encode(d)
 			}
-			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-			fmt.Fprintln(table, "TIME\tINPUT\tLEVEL\tALPHA\tBETA\tSCHEMES")
+			table := newTable(cmd.OutOrStdout(), "TIME\tINPUT\tLEVEL\tALPHA\tBETA\tSCHEMES")
 			for _, p := range d.History {
 				input, parts := p.Kind, ""
 				if p.Score != nil {

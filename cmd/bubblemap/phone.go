@@ -46,8 +46,8 @@ the code. Everything is deleted at Ctrl-C.`,
 			if n := &c.Config.Enrol.Cycles; *n == config.Defaults().Enrol.Cycles {
 				n.Multisensor, n.SilentSense, n.Touchalytics = trialCycles, trialCycles, trialCycles
 			}
-			return alongside(cmd, c.Config, func(ctx context.Context, s *service.Service) error {
-				if err := invite(cmd, s.Operator.As("trial"), token.Grant{User: "you", Device: "phone"}, cmp.Or(address, s.Devices.URL)); err != nil {
+			return withService(cmd, c.Config, func(ctx context.Context, s *service.Service) error {
+				if err := issuePageToken(cmd, s.Operator.As("trial"), token.Grant{User: "you", Device: "phone"}, cmp.Or(address, s.Devices.URL)); err != nil {
 					return err
 				}
 				fmt.Fprintf(cmd.OutOrStdout(), "Watch the scores at %s/#user=you&device=phone\n", s.Operators.URL)
@@ -61,8 +61,8 @@ the code. Everything is deleted at Ctrl-C.`,
 	return cmd
 }
 
-// invite issues a token for the phone page, and prints how to get there.
-func invite(cmd *cobra.Command, o operate.Operator, grant token.Grant, address string) error {
+// issuePageToken issues a token for the phone page, and prints how to get there.
+func issuePageToken(cmd *cobra.Command, o operate.Operator, grant token.Grant, address string) error {
 	if address == "" {
 		return errors.New("give --url, the address at which the phone reaches the service")
 	}

@@ -17,7 +17,7 @@ import (
 )
 
 func newReadyCommand() *cobra.Command {
-	var patience time.Duration
+	var timeout time.Duration
 	cmd := &cobra.Command{
 		Use:   "ready",
 		Short: "Exit with 0 if the worker on this machine is ready",
@@ -25,14 +25,14 @@ func newReadyCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 		RunE: withClient(func(cmd *cobra.Command, _ []string, c *service.Client) error {
 			for began := time.Now(); ; {
-				if err := probe(c.Config); err == nil || time.Since(began) >= patience || !wait.For(cmd.Context(), 100*time.Millisecond) {
+				if err := probe(c.Config); err == nil || time.Since(began) >= timeout || !wait.For(cmd.Context(), 100*time.Millisecond) {
 					return err
 				}
 			}
 		}),
 	}
 	cmd.Flags().String("http", config.Defaults().HTTP, "the worker's `address`")
-	cmd.Flags().DurationVar(&patience, "wait", 0, "how long to go on asking")
+	cmd.Flags().DurationVar(&timeout, "wait", 0, "how long to go on asking")
 	return cmd
 }
 
@@ -44,7 +44,10 @@ func probe(c *config.Config) error {
 	if host == "" || net.ParseIP(host).IsUnspecified() {
 		host = "127.0.0.1"
 	}
-	scheme := map[bool]string{false: "http", true: "https"}[c.SecureHTTP()]
+	scheme := "http"
+	if c.SecureHTTP() {
+		scheme = "https"
+	}
 	// The certificate is not for this address, and nothing secret is sent.
 	client := http.Client{Timeout: 5 * time.Second, Transport: &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}}
 	response, err := client.Get(scheme + "://" + net.JoinHostPort(host, port) + "/readyz")

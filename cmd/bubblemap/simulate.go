@@ -67,7 +67,7 @@ ones, so they say nothing about accuracy.`,
 					err = publisher.Add(ctx, recording.Entry{Batch: fleet[i].Next()})
 				}
 				if err = cmp.Or(err, publisher.Flush(ctx)); ctx.Err() != nil {
-					return nil // a load is stopped, not interrupted
+					return nil // Ctrl-C is the ordinary way to end a load
 				} else if err != nil {
 					return err
 				}

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -77,8 +76,7 @@ func printDevices(cmd *cobra.Command, devices []fleet.Device, asJSON bool) error
 		}
 		return nil
 	}
-	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "USER\tDEVICE\tLEVEL\tSCORE\tALPHA\tBETA\tSEEN\tENROLMENT")
+	table := newTable(cmd.OutOrStdout(), "USER\tDEVICE\tLEVEL\tSCORE\tALPHA\tBETA\tSEEN\tENROLMENT")
 	locked := 0
 	for _, d := range devices {
 		level, score, bubbles, seen := "-", "-", "-\t-", "-"

@@ -6,6 +6,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"text/tabwriter"
 	"time"
 	"unicode"
 
@@ -40,6 +41,13 @@ func note(cmd *cobra.Command, format string, args ...any) {
 		fmt.Fprint(cmd.ErrOrStderr(), "\r\x1b[K") // over a progress bar
 	}
 	fmt.Fprintln(cmd.ErrOrStderr(), oneLine(fmt.Sprintf(format, args...)))
+}
+
+// newTable starts aligned columns, whose cells are separated by tabs. Call Flush at the end.
+func newTable(w io.Writer, header string) *tabwriter.Writer {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, header)
+	return table
 }
 
 // printable keeps users' text from steering a terminal or breaking a table.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -29,8 +28,7 @@ func newTokenCommand() *cobra.Command {
 				return err
 			}
 			grants, err := token.List(cmd.Context(), store, cmp.Or(args...))
-			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-			fmt.Fprintln(table, "ID\tUSER\tDEVICE\tCREDENTIALS\tCREATED")
+			table := newTable(cmd.OutOrStdout(), "ID\tUSER\tDEVICE\tCREDENTIALS\tCREATED")
 			for _, g := range grants {
 				fmt.Fprintf(table, "%s\t%s\t%s\t%v\t%s\n", g.ID, printable(g.User), printable(g.Device), g.Credentials, g.Created.Format(time.RFC3339))
 			}
@@ -57,10 +55,10 @@ only to an agent that the phone's holder cannot read or change.`,
 				return err
 			}
 			if page {
-				if running, ok := embedded.Visit(ctx, c.Config.DataDir); ok {
+				if running, ok := embedded.Dial(ctx, c.Config.DataDir); ok {
 					address = cmp.Or(address, running.Ingest)
 				}
-				return invite(cmd, o, grant, address)
+				return issuePageToken(cmd, o, grant, address)
 			}
 			text, grant, err := o.IssueToken(ctx, grant, "")
 			if err == nil {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"runtime"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -54,19 +53,19 @@ topic. If no broker is at hand, they take effect when the service next runs. Wit
 					return err // now, not after the training
 				}
 			}
-			class, err := training.ReadClass(ctx, files, rules.Window, rules.Schemes)
+			people, err := training.ReadGroup(ctx, files, rules.Window, rules.Schemes)
 			if err != nil {
 				return err
 			}
 			unread := input.done(cmd)
-			profiles, err := trainClass(cmd, class, store, replay.Folder(out))
+			profiles, err := trainGroup(cmd, people, store, replay.Folder(out))
 			if err == nil && store != nil {
 				err = announce(cmd, c, store)
 			}
 			if err != nil {
 				return err
 			}
-			return errors.Join(printTraining(cmd, class, profiles), unread)
+			return errors.Join(printTraining(cmd, people, profiles), unread)
 		}),
 	}
 	cmd.Flags().StringVar(&out, "out", "", "write the models to this `folder`, not to the store")
@@ -74,19 +73,19 @@ topic. If no broker is at hand, they take effect when the service next runs. Wit
 	return cmd
 }
 
-// trainClass saves to the store, or to the folder if the store is nil.
-func trainClass(cmd *cobra.Command, class *training.Class, store state.Catalog, folder replay.Folder) ([]*score.Profile, error) {
-	bar := newBar(cmd, "training", int64(max(len(class.Devices), 1)))
+// trainGroup saves to the store, or to the folder if the store is nil.
+func trainGroup(cmd *cobra.Command, people *training.Group, store state.Catalog, folder replay.Folder) ([]*score.Profile, error) {
+	bar := newBar(cmd, "training", int64(max(len(people.Devices), 1)))
 	defer func() { _ = bar.Finish() }()
-	profiles := make([]*score.Profile, len(class.Devices))
+	profiles := make([]*score.Profile, len(people.Devices))
 	group, ctx := errgroup.WithContext(cmd.Context())
 	group.SetLimit(runtime.GOMAXPROCS(0))
-	for i, who := range class.Devices {
+	for i, who := range people.Devices {
 		group.Go(func() error {
 			if ctx.Err() != nil {
 				return ctx.Err()
 			}
-			record, profile, err := class.Train(ctx, who, store)
+			record, profile, err := people.Train(ctx, who, store)
 			if err != nil {
 				return fmt.Errorf("training %q: %w", who.User, err)
 			}
@@ -100,8 +99,8 @@ func trainClass(cmd *cobra.Command, class *training.Class, store state.Catalog, 
 	}
 	err := group.Wait()
 	// Afterwards and in order, so that the models do not depend on timing.
-	for i := 0; i < len(class.Devices) && err == nil && store != nil; i++ {
-		err = class.Join(cmd.Context(), class.Devices[i], store)
+	for i := 0; i < len(people.Devices) && err == nil && store != nil; i++ {
+		err = people.Join(cmd.Context(), people.Devices[i], store)
 	}
 	return profiles, err
 }
@@ -136,11 +135,10 @@ func awaitWorker(ctx context.Context, store state.Reader) bool {
 	return false
 }
 
-func printTraining(cmd *cobra.Command, class *training.Class, profiles []*score.Profile) error {
-	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "USER\tDEVICE\tSCHEMES")
+func printTraining(cmd *cobra.Command, people *training.Group, profiles []*score.Profile) error {
+	table := newTable(cmd.OutOrStdout(), "USER\tDEVICE\tSCHEMES")
 	enrolled := 0
-	for i, who := range class.Devices {
+	for i, who := range people.Devices {
 		var parts []string
 		for _, r := range profiles[i].Reports() {
 			switch {
@@ -166,6 +164,6 @@ func printTraining(cmd *cobra.Command, class *training.Class, profiles []*score.
 	if enrolled == 0 {
 		return errors.New("no device could be enrolled: the recordings hold too little touch, motion or context data")
 	}
-	note(cmd, "Enrolled %d of %s.", enrolled, plural(len(class.Devices), "device"))
+	note(cmd, "Enrolled %d of %s.", enrolled, plural(len(people.Devices), "device"))
 	return nil
 }

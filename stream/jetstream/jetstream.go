@@ -144,7 +144,7 @@ func (b *Broker) Secret(ctx context.Context) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	m, err := insist(ctx, func(ctx context.Context) (*js.RawStreamMsg, error) {
+	m, err := retryUntilSettled(ctx, func(ctx context.Context) (*js.RawStreamMsg, error) {
 		var refusal error // as when another was first
 		if s.CachedInfo().State.Msgs == 0 {
 			_, refusal = b.js.Publish(ctx, subject, []byte(rand.Text()+rand.Text()))

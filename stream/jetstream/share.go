@@ -50,7 +50,7 @@ func (b *Broker) share(ctx context.Context, work func(context.Context, stream.Cl
 	defer cancel()
 	q := &quota{partitions: b.partitions, patience: 3 * b.beat(), held: map[int]context.CancelFunc{}}
 	q.count(roll.CachedInfo().NumWaiting + 1)
-	running.Go(func() { b.answerRoll(ctx, roll) })
+	running.Go(func() { b.announcePresence(ctx, roll) })
 	for p := range b.partitions {
 		running.Go(func() { b.contend(ctx, claim{b, tokens, p}, q, work) })
 	}
@@ -65,7 +65,8 @@ func (b *Broker) share(ctx context.Context, work func(context.Context, stream.Cl
 	return nil
 }
 
-func (b *Broker) answerRoll(ctx context.Context, roll js.Consumer) {
+// announcePresence keeps a request waiting on the consumer by which workers are counted.
+func (b *Broker) announcePresence(ctx context.Context, roll js.Consumer) {
 	for ctx.Err() == nil {
 		began := time.Now()
 		request, cancel := context.WithTimeout(ctx, 2*b.beat())

@@ -63,7 +63,7 @@ func (b *Broker) ensure(ctx context.Context, config js.StreamConfig) (js.Stream,
 	if config.Replicas == 0 && b.conn.ConnectedClusterName() != "" {
 		config.Replicas = min(len(b.conn.Servers()), 3)
 	}
-	s, err := insist(ctx, func(ctx context.Context) (js.Stream, error) {
+	s, err := retryUntilSettled(ctx, func(ctx context.Context) (js.Stream, error) {
 		s, err := b.js.Stream(ctx, config.Name)
 		if errors.Is(err, js.ErrStreamNotFound) {
 			s, err = b.js.CreateStream(ctx, config)

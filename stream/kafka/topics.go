@@ -137,7 +137,7 @@ func (b *Broker) Check(ctx context.Context) (warnings []string, err error) {
 	return warnings, nil
 }
 
-// settings returns what it may: reading them takes a permission of its own.
+// settings returns a topic's settings, or none if we lack the permission to read them.
 func (b *Broker) settings(ctx context.Context, name string) map[string]string {
 	settings := map[string]string{}
 	described, err := b.client.DescribeConfigs(ctx, &kafkago.DescribeConfigsRequest{

@@ -1,8 +1,9 @@
-// Package api is the operators' HTTP API. openapi.yaml describes it.
+// Package api is the operators' HTTP API, which openapi.yaml describes, and their
+// console. The console is the static page in assets, and gets its data from the API.
 package api
 
 import (
-	_ "embed" // for the description
+	"embed"
 	"errors"
 	"net/http"
 	"strconv"
@@ -20,6 +21,9 @@ import (
 //go:embed openapi.yaml
 var description []byte
 
+//go:embed assets
+var console embed.FS
+
 const (
 	devicePath = "/v1/users/{user}/devices/{device}"
 	pageSize   = 100
@@ -29,7 +33,7 @@ const (
 // handler is a route's work, given the operator that stands for the caller.
 type handler func(r *http.Request, o operate.Operator) (any, error)
 
-// Routes returns the API.
+// Routes returns the API and the console, whose files hold no data and need no token.
 func Routes(o operate.Operator) []web.Route {
 	route := func(pattern string, role web.Role, status int, h handler) web.Route {
 		return web.Route{Pattern: pattern, Role: role, Handle: func(r *http.Request, caller string) (int, any, error) {
@@ -38,6 +42,10 @@ func Routes(o operate.Operator) []web.Route {
 		}}
 	}
 	routes := []web.Route{
+		web.Serve("GET /{$}", web.Anyone, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			http.ServeFileFS(w, r, console, "assets/index.html")
+		})),
+		web.Serve("GET /assets/", web.Anyone, http.FileServerFS(console)),
 		web.Serve("GET /openapi.yaml", web.Anyone, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Type", "application/yaml")
 			_, _ = w.Write(description)

@@ -140,7 +140,10 @@ func (f *Fleet) describe(user, id string, s *device.State) Device {
 		User: user, Device: id, Level: s.Level, Locked: s.BMap.Locked(), Exploded: s.BMap.Exploded,
 		Alpha: s.BMap.Alpha, Beta: s.BMap.Beta, Sequence: s.Events, Training: s.Enrolment.Pending, Schemes: map[string]Scheme{},
 	}
-	d.Sampling = map[bool]string{false: "full", true: "thin"}[s.Sampler.Thin]
+	d.Sampling = "full"
+	if s.Sampler.Thin {
+		d.Sampling = "thin"
+	}
 	d.Joined = time.UnixMilli(s.Joined).UTC()
 	d.Silent, d.Enforce = s.Silent, !f.Rules.For(user).Shadow
 	if until := time.UnixMilli(s.PausedUntil); until.After(time.Now()) {

@@ -13,7 +13,6 @@ import (
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/intake/token"
 	"github.com/bubblemap/bubblemap/internal/run/training"
-	"github.com/bubblemap/bubblemap/state"
 )
 
 // erasure is stored until no model holds the user's rows, so that any worker can
@@ -117,12 +116,4 @@ func (o Operator) finish(ctx context.Context, e erasure) (bool, error) {
 		}
 	}
 	return false, err
-}
-
-func (o Operator) erasures(ctx context.Context) (all []erasure, err error) {
-	err = stored.Each(ctx, o.Store, state.Shared, stored.Erasures, func(_ string, e erasure) error {
-		all = append(all, e)
-		return nil
-	})
-	return all, err
 }

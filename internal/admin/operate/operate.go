@@ -109,7 +109,11 @@ func (o Operator) CloseBreaker(ctx context.Context, discard bool) error {
 	} else if !b.Open {
 		return fmt.Errorf("%w: the breaker is not open", ErrRefused)
 	}
-	if err := o.Audit(ctx, event.Act{Action: map[bool]string{false: "breaker_release", true: "breaker_discard"}[discard]}); err != nil {
+	action := "breaker_release"
+	if discard {
+		action = "breaker_discard"
+	}
+	if err := o.Audit(ctx, event.Act{Action: action}); err != nil {
 		return err
 	}
 	return deliver.CloseBreaker(ctx, o.Store, o.Output, discard)

@@ -52,7 +52,7 @@ func (c *Config) StreamOptions(log *slog.Logger) stream.Options {
 	}
 }
 
-// Logger returns one that writes to w.
+// Logger returns a logger that writes to w.
 func (c *Config) Logger(w io.Writer) *slog.Logger {
 	var level slog.Level
 	_ = level.UnmarshalText([]byte(c.LogLevel)) // checked at loading

@@ -59,7 +59,8 @@ func (k *checker) web(key, raw string) *url.URL {
 	return u
 }
 
-// name gives a destination one that does not reveal its URL, which may be a secret.
+// name checks a destination's URL and name. One without a name gets a hash of its URL,
+// since the URL itself may be a secret.
 func (k *checker) name(key string, name *string, raw string, taken *[]string) {
 	if k.web(key, raw); *name == "" {
 		sum := sha256.Sum256([]byte(raw))
@@ -125,7 +126,7 @@ func (c *Config) Keys() (map[[sha256.Size]byte]web.Key, error) {
 	return keys, nil
 }
 
-// Webhooks returns their routes.
+// Webhooks returns a route for each webhook.
 func (c *Config) Webhooks() (routes []deliver.Route, err error) {
 	for i, w := range c.Deliver.Webhooks {
 		destination, err := webhook.New(w.URL, c.getenv(w.SecretEnv))

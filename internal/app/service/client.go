@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net"
 	"os"
 	"os/user"
 	"path/filepath"
@@ -46,7 +47,9 @@ type Client struct {
 // Close closes all that was opened, the latest first.
 func (c *Client) Close() (err error) {
 	for _, closer := range slices.Backward(c.opened) {
-		err = errors.Join(err, closer.Close())
+		if failure := closer.Close(); !errors.Is(failure, net.ErrClosed) { // a server closes its own listener
+			err = errors.Join(err, failure)
+		}
 	}
 	c.opened = nil
 	return err
@@ -60,8 +63,8 @@ func (c *Client) Store(ctx context.Context, create bool) (_ state.Catalog, err e
 	var store state.Catalog
 	if c.Config.State != "" {
 		store, err = redis.Connect(ctx, c.Config.State, c.Config.Topics.Prefix)
-	} else if visitor, running := embedded.Visit(ctx, c.Config.DataDir); running {
-		store = visitor
+	} else if running, ok := embedded.Dial(ctx, c.Config.DataDir); ok {
+		store = running
 	} else if _, missing := os.Stat(filepath.Join(c.Config.DataDir, boltName)); missing == nil || create {
 		store, err = c.openBolt()
 	} else {
@@ -90,12 +93,12 @@ func (c *Client) Input(ctx context.Context) (stream.Broker, error) {
 	if c.Config.Stream != "" {
 		return c.connect(ctx, c.Config.Stream)
 	}
-	visitor, running := embedded.Visit(ctx, c.Config.DataDir)
-	if !running {
+	running, ok := embedded.Dial(ctx, c.Config.DataDir)
+	if !ok {
 		return nil, c.absent("--stream")
 	}
-	defer visitor.Close()
-	return c.connect(ctx, visitor.Stream)
+	defer running.Close()
+	return c.connect(ctx, running.Stream)
 }
 
 // Output returns the broker of the other topics.
@@ -104,9 +107,9 @@ func (c *Client) Output(ctx context.Context) (stream.Broker, error) {
 		return c.connect(ctx, c.Config.Output)
 	}
 	if c.Config.Stream == "" {
-		if visitor, running := embedded.Visit(ctx, c.Config.DataDir); running {
-			defer visitor.Close()
-			return c.connect(ctx, visitor.Output)
+		if running, ok := embedded.Dial(ctx, c.Config.DataDir); ok {
+			defer running.Close()
+			return c.connect(ctx, running.Output)
 		}
 	}
 	return c.Input(ctx)
@@ -122,7 +125,7 @@ func (c *Client) Fleet(ctx context.Context) (*fleet.Fleet, error) {
 	return &fleet.Fleet{Store: store, Rules: rules}, err
 }
 
-// Operator returns one that acts in the name of the account that runs the command.
+// Operator returns an operator that acts in the name of the account that runs the command.
 func (c *Client) Operator(ctx context.Context) (o operate.Operator, err error) {
 	if o.Fleet, err = c.Fleet(ctx); err != nil {
 		return o, err
@@ -155,7 +158,8 @@ func (c *Client) sender(ctx context.Context, broker stream.Broker) (_ control.Se
 	return control.Sender{Sink: broker, Key: key}, err
 }
 
-// connect follows the store's count of partitions, if a store has been opened.
+// connect opens a broker, or returns the one that is open. If a store has been opened,
+// the broker must keep to its number of partitions.
 func (c *Client) connect(ctx context.Context, url string) (broker stream.Broker, err error) {
 	if broker := c.brokers[url]; broker != nil {
 		return broker, nil

@@ -46,9 +46,9 @@ func (s *Service) work(ctx context.Context) {
 		return ctx.Err() == nil
 	}
 	for await(ctx, false) {
-		shift, leave := context.WithCancel(ctx)
+		working, leave := context.WithCancel(ctx)
 		var running sync.WaitGroup
-		running.Go(func() { s.Pipeline.Run(shift) })
+		running.Go(func() { s.Pipeline.Run(working) })
 		if await(ctx, true) {
 			s.Pipeline.Log.Warn("the store is out of reach; leaving the partitions to other workers until it is back")
 		}
@@ -63,13 +63,7 @@ func (h *health) cutOff(limit time.Duration) bool {
 	return !h.storeLost.IsZero() && time.Since(h.storeLost) > limit
 }
 
-// watch notices an outage even while no records flow.
-func (s *Service) watch(ctx context.Context) {
-	for wait.For(ctx, probeEvery) {
-		s.probe(ctx)
-	}
-}
-
+// probe checks the store and the brokers, and logs what has changed.
 func (s *Service) probe(parent context.Context) {
 	ctx, cancel := context.WithTimeout(parent, probeTimeout)
 	defer cancel()
@@ -91,9 +85,6 @@ func (s *Service) probe(parent context.Context) {
 		if !h.warned[warning] {
 			log.Warn(warning)
 		}
-		if h.warned == nil {
-			h.warned = map[string]bool{}
-		}
 		h.warned[warning] = true
 	}
 	h.mu.Lock()
@@ -103,15 +94,16 @@ func (s *Service) probe(parent context.Context) {
 	} else if err == nil && h.err != nil {
 		log.Info("the servers are available again")
 	}
-	if h.err = err; reached {
+	h.err = err
+	if reached {
 		h.storeLost = time.Time{}
 	} else if h.storeLost.IsZero() {
 		h.storeLost = time.Now()
 	}
 }
 
-// reachesAShard tells a worker that is cut off from a Redis Cluster that has lost
-// one node, in which the other nodes' partitions must go on.
+// reachesAShard reports whether any partition can be read. If so, a Redis Cluster has
+// only lost a node, and the partitions on its other nodes must go on.
 func (s *Service) reachesAShard(ctx context.Context) bool {
 	ctx, cancel := context.WithTimeout(ctx, probeEvery)
 	defer cancel()

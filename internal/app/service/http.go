@@ -19,26 +19,25 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/bubblemap/bubblemap/internal/admin/api"
-	"github.com/bubblemap/bubblemap/internal/admin/console"
 	"github.com/bubblemap/bubblemap/internal/app/config"
 	"github.com/bubblemap/bubblemap/internal/infra/embedded"
 	"github.com/bubblemap/bubblemap/internal/infra/web"
 	"github.com/bubblemap/bubblemap/internal/intake/ingest"
 )
 
-// site is an HTTP listener. Its zero value is one that is off.
-type site struct {
+// listener is an HTTP listener. Its zero value is one that is off.
+type listener struct {
 	// URL is where it can be reached.
-	URL      string
-	listener net.Listener
-	handler  http.Handler
+	URL     string
+	socket  net.Listener
+	handler http.Handler
 }
 
-// listen opens the two listeners. Devices' goes beyond loopback only with TLS,
-// since browsers give no motion without it, and tokens must not travel in clear.
+// listen opens the two listeners. The one for devices goes beyond loopback only with
+// TLS, since browsers give no motion without it, and tokens must not travel in clear.
 func (s *Service) listen(c *config.Config) (err error) {
 	for _, l := range []struct {
-		site          *site
+		*listener
 		flag, address string
 		secure        bool
 	}{
@@ -48,27 +47,19 @@ func (s *Service) listen(c *config.Config) (err error) {
 		if l.address == config.Off {
 			continue
 		}
-		if l.site.listener, err = net.Listen("tcp", l.address); err != nil {
+		if l.socket, err = net.Listen("tcp", l.address); err != nil {
 			return fmt.Errorf("cannot listen (choose another address with %s): %w", l.flag, err)
 		}
-		s.client.opened = append(s.client.opened, listenerCloser{l.site.listener})
-		l.site.URL = "http://" + embedded.Reachable(l.site.listener.Addr())
+		s.client.opened = append(s.client.opened, l.socket)
+		l.URL = "http://" + embedded.Reachable(l.socket.Addr())
 		if l.secure {
 			secure, err := embedded.TLS(c.TLS.Cert, c.TLS.Key, c.DataDir)
 			if err != nil {
 				return err
 			}
-			l.site.listener, l.site.URL = tls.NewListener(l.site.listener, secure), "https"+strings.TrimPrefix(l.site.URL, "http")
+			l.socket, l.URL = tls.NewListener(l.socket, secure), "https"+strings.TrimPrefix(l.URL, "http")
 		}
 	}
-	return nil
-}
-
-// listenerCloser allows for a listener that its server has closed already.
-type listenerCloser struct{ net.Listener }
-
-func (l listenerCloser) Close() error {
-	_ = l.Listener.Close()
 	return nil
 }
 
@@ -85,7 +76,8 @@ func (s *Service) route(c *config.Config, log *slog.Logger, more []web.Route) er
 	if issuer, err := url.Parse(c.Deliver.CAEP.Issuer); err == nil && issuer.Host != "" {
 		guard.Hosts = append(guard.Hosts, strings.ToLower(issuer.Hostname()))
 	}
-	// A name of its own means a proxy in front, and so callers from beyond loopback.
+	// Another host name means a proxy in front, and so callers from beyond loopback.
+	// Without tokens they would all be admins, so then no other name is allowed.
 	if len(keys) == 0 {
 		guard.Hosts = nil
 	}
@@ -93,7 +85,12 @@ func (s *Service) route(c *config.Config, log *slog.Logger, more []web.Route) er
 	s.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	auto := promauto.With(s.registry)
 	auto.NewGaugeFunc(prometheus.GaugeOpts{Name: "bubblemap_ready", Help: "1 while /readyz succeeds."},
-		func() float64 { return map[bool]float64{true: 1}[s.Ready() == nil] })
+		func() float64 {
+			if s.Ready() != nil {
+				return 0
+			}
+			return 1
+		})
 	gateway := &ingest.Gateway{Sink: s.Input, Store: s.Store, Fleet: s.Operator.Fleet, Requests: auto.NewCounterVec(
 		prometheus.CounterOpts{Name: "bubblemap_ingest_requests_total", Help: "Requests from devices."}, []string{"status"})}
 	public := append(gateway.Routes(),
@@ -107,15 +104,15 @@ func (s *Service) route(c *config.Config, log *slog.Logger, more []web.Route) er
 				http.Error(w, "not ready: see the log", http.StatusServiceUnavailable)
 			}
 		})))
-	s.Routes = slices.Concat(public, api.Routes(s.Operator), console.Routes(), more,
+	s.Routes = slices.Concat(public, api.Routes(s.Operator), more,
 		[]web.Route{web.Serve("GET /metrics", web.Read, promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{}))})
 	s.Devices.handler, s.Operators.handler = guard.Handler(public), guard.Handler(s.Routes)
 	return nil
 }
 
 // serve lets requests in hand finish when ctx ends, but not for long.
-func (s site) serve(ctx context.Context, log *slog.Logger) {
-	if s.listener == nil {
+func (s listener) serve(ctx context.Context, log *slog.Logger) {
+	if s.socket == nil {
 		return
 	}
 	server := &http.Server{
@@ -129,7 +126,7 @@ func (s site) serve(ctx context.Context, log *slog.Logger) {
 		defer cancel()
 		_ = errors.Join(server.Shutdown(grace), server.Close())
 	})
-	if err := server.Serve(s.listener); !errors.Is(err, http.ErrServerClosed) {
+	if err := server.Serve(s.socket); !errors.Is(err, http.ErrServerClosed) {
 		log.Error("the HTTP server has stopped", "error", err)
 	}
 	<-stopped

@@ -60,7 +60,10 @@ func TestEveryRouteRefusesTheWrongCaller(t *testing.T) {
 			case caller != "admin" && caller != string(route.Role):
 				want = 403
 			}
-			token := map[bool]string{true: tokenOf(caller)}[caller != ""]
+			token := ""
+			if caller != "" {
+				token = tokenOf(caller)
+			}
 			if got, body := r.call(route.Pattern, token); want != 0 && got != want || want == 0 && (got == 401 || got == 403 || got >= 500) {
 				t.Errorf("%s, called by %q, gave %d %s", route.Pattern, caller, got, body)
 			}

@@ -15,6 +15,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/deliver"
 	"github.com/bubblemap/bubblemap/internal/infra/embedded"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/infra/wait"
 	"github.com/bubblemap/bubblemap/internal/infra/web"
 	"github.com/bubblemap/bubblemap/internal/run/pipeline"
 	"github.com/bubblemap/bubblemap/internal/run/training"
@@ -34,7 +35,7 @@ type Service struct {
 
 	// Operators is the listener of the API and the console, and Devices that of
 	// ingest alone.
-	Operators, Devices site
+	Operators, Devices listener
 	Routes             []web.Route
 	Operator           operate.Operator
 
@@ -48,7 +49,7 @@ type Service struct {
 // Open starts or connects to all that the settings call for. An unreachable
 // server is an error here; later it is only waited for.
 func Open(ctx context.Context, c *config.Config, log *slog.Logger) (*Service, error) {
-	s := &Service{client: Client{Config: c, Log: log}, registry: prometheus.NewRegistry()}
+	s := &Service{client: Client{Config: c, Log: log}, registry: prometheus.NewRegistry(), health: health{warned: map[string]bool{}}}
 	if err := s.open(ctx, c, log); err != nil {
 		_ = s.Close()
 		return nil, err
@@ -64,7 +65,7 @@ func (s *Service) open(ctx context.Context, c *config.Config, log *slog.Logger) 
 	if err := s.openStore(ctx, c); err != nil {
 		return err
 	}
-	card, err := s.openBrokers(ctx, c, log)
+	addresses, err := s.openBrokers(ctx, c, log)
 	if err != nil {
 		return err
 	}
@@ -75,7 +76,8 @@ func (s *Service) open(ctx context.Context, c *config.Config, log *slog.Logger) 
 	if err != nil {
 		return err
 	}
-	// Before the card, so that whatever a command publishes follows the models.
+	// This comes before commands can find the service, so that whatever they publish
+	// follows the models.
 	if err := training.Announce(ctx, s.Store, sender); err != nil {
 		return err
 	}
@@ -91,10 +93,10 @@ func (s *Service) open(ctx context.Context, c *config.Config, log *slog.Logger) 
 	if err != nil || c.Stream != "" && c.State != "" {
 		return err
 	}
-	card.Ingest = cmp.Or(s.Devices.URL, s.Operators.URL)
-	door, err := embedded.OpenDoor(c.DataDir, card, s.Store)
+	addresses.Ingest = cmp.Or(s.Devices.URL, s.Operators.URL)
+	server, err := embedded.ServeStore(c.DataDir, addresses, s.Store)
 	if err == nil {
-		s.client.opened = append(s.client.opened, door)
+		s.client.opened = append(s.client.opened, server)
 	}
 	return err
 }
@@ -113,7 +115,8 @@ func (s *Service) openStore(ctx context.Context, c *config.Config) error {
 		if err != nil {
 			return err
 		}
-		if s.client.opened = append(s.client.opened, file); s.Store == nil {
+		s.client.opened = append(s.client.opened, file)
+		if s.Store == nil {
 			s.Store = file
 		}
 	}
@@ -121,18 +124,18 @@ func (s *Service) openStore(ctx context.Context, c *config.Config) error {
 	return nil
 }
 
-func (s *Service) openBrokers(ctx context.Context, c *config.Config, log *slog.Logger) (card embedded.Card, err error) {
+func (s *Service) openBrokers(ctx context.Context, c *config.Config, log *slog.Logger) (addresses embedded.Addresses, err error) {
 	if c.Stream == "" {
 		server, err := s.startNATS(c, log)
 		if err != nil {
-			return card, err
+			return addresses, err
 		}
 		s.NATS, s.client.opened = server.URL(), append(s.client.opened, server)
 	}
-	card.Stream = cmp.Or(c.Stream, s.NATS)
-	card.Output = cmp.Or(c.Output, card.Stream)
-	if s.Input, err = s.client.connect(ctx, card.Stream); err != nil {
-		return card, err
+	addresses.Stream = cmp.Or(c.Stream, s.NATS)
+	addresses.Output = cmp.Or(c.Output, addresses.Stream)
+	if s.Input, err = s.client.connect(ctx, addresses.Stream); err != nil {
+		return addresses, err
 	}
 	if s.health.partitions, err = stored.Partitions(ctx, s.Store); err == nil && s.health.partitions == 0 {
 		s.newStore = true
@@ -143,9 +146,9 @@ func (s *Service) openBrokers(ctx context.Context, c *config.Config, log *slog.L
 		}
 	}
 	if err == nil {
-		s.Output, err = s.client.connect(ctx, card.Output)
+		s.Output, err = s.client.connect(ctx, addresses.Output)
 	}
-	return card, err
+	return addresses, err
 }
 
 func (s *Service) startNATS(c *config.Config, log *slog.Logger) (_ *embedded.NATS, err error) {
@@ -169,8 +172,12 @@ func (s *Service) Run(ctx context.Context) {
 	var running sync.WaitGroup
 	running.Go(func() { s.work(ctx) })
 	running.Go(func() { trainer.Run(ctx) })
-	running.Go(func() { s.watch(ctx) })
-	running.Go(func() { (&operate.Chores{Operator: s.Operator, Partitions: p.Partitions, Log: p.Log}).Run(ctx) })
+	running.Go(func() { // so that an outage is noticed even while no records flow
+		for wait.For(ctx, probeEvery) {
+			s.probe(ctx)
+		}
+	})
+	running.Go(func() { (&operate.Sweeper{Operator: s.Operator, Partitions: p.Partitions, Log: p.Log}).Run(ctx) })
 	running.Go(func() { s.dispatcher.Run(ctx) })
 	running.Go(func() { s.Operators.serve(ctx, p.Log) })
 	running.Go(func() { s.Devices.serve(ctx, p.Log) })

@@ -44,7 +44,10 @@ func start(t *testing.T, settings map[string]string) running {
 		given[key] = value
 	}
 	c, err := config.Load("", func(name string) string {
-		return map[bool]string{true: tokenOf(name)}[name == strings.ToLower(name)]
+		if name != strings.ToLower(name) {
+			return ""
+		}
+		return tokenOf(name)
 	}, given)
 	testenv.Must(t, err)
 	s, err := service.Open(t.Context(), c, slog.New(slog.NewTextHandler(t.Output(), nil)))

@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"net"
 	"path/filepath"
-	"strconv"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -61,10 +60,7 @@ func StartNATS(dataDir, listen string, mqtt *MQTT, log *slog.Logger) (*NATS, err
 }
 
 // URL returns the address for clients.
-func (n *NATS) URL() string {
-	a := n.server.Addr().(*net.TCPAddr)
-	return "nats://" + net.JoinHostPort(a.IP.String(), strconv.Itoa(a.Port))
-}
+func (n *NATS) URL() string { return "nats://" + n.server.Addr().String() }
 
 // Close stops the server, once its files are written.
 func (n *NATS) Close() error {
@@ -73,7 +69,7 @@ func (n *NATS) Close() error {
 	return nil
 }
 
-// logger passes on the server's troubles, and keeps it from exiting the process.
+// logger passes on the server's warnings and errors, and keeps it from exiting the process.
 type logger struct {
 	log   *slog.Logger
 	fatal chan error

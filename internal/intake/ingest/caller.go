@@ -103,7 +103,8 @@ func (cs *callers) enter(c *caller, known checked) error {
 	if cs.allowances[device] == nil {
 		cs.allowances[device] = &allowance{bytes: rate.NewLimiter(bytesPerSecond, burstBytes)}
 	}
-	if c.allowance = cs.allowances[device]; c.active >= maxConcurrent || !c.bytes.AllowN(time.Now(), requestBytes) {
+	c.allowance = cs.allowances[device]
+	if c.active >= maxConcurrent || !c.bytes.AllowN(time.Now(), requestBytes) {
 		seconds := 1 + int(max(-c.bytes.Tokens(), 0)/bytesPerSecond)
 		return &web.StatusError{
 			Status: http.StatusTooManyRequests, Text: "the device is sending too much, or too many requests at once: keep the data and send it later",
@@ -120,5 +121,6 @@ func (cs *callers) leave(c *caller) {
 	c.active--
 }
 
-// spend may run into debt, which later requests wait out.
+// spend charges the device for bytes. It may go over its allowance, and later requests
+// are then refused until that has grown back.
 func (a *allowance) spend(bytes int) { a.bytes.ReserveN(time.Now(), bytes) }

@@ -40,7 +40,7 @@ type Gateway struct {
 	callers callers
 }
 
-// Routes returns those for devices. Each checks a device's token itself.
+// Routes returns the routes for devices. Each checks a device's token itself.
 func (g *Gateway) Routes() []web.Route {
 	return []web.Route{
 		g.route("POST /v1/telemetry", g.telemetry),
@@ -110,12 +110,13 @@ func (g *Gateway) adapt(r *http.Request, c *caller, convert func([]byte) ([]*eve
 	return warnings, g.publish(r.Context(), c, batches...)
 }
 
-// publish sends what was checked, never the bytes that came.
+// publish encodes the batches anew, so that only what was checked reaches the topic.
 func (g *Gateway) publish(ctx context.Context, c *caller, batches ...*event.Batch) error {
 	messages := make([]stream.Message, len(batches))
 	for i, b := range batches {
 		b.User, b.Device = c.User, c.Device
-		if messages[i] = (stream.Message{Topic: stream.Telemetry, User: c.User, Device: c.Device, Value: b.Proto()}); len(messages[i].Value) > event.MaxBatchBytes {
+		messages[i] = stream.Message{Topic: stream.Telemetry, User: c.User, Device: c.Device, Value: b.Proto()}
+		if len(messages[i].Value) > event.MaxBatchBytes {
 			return web.Errorf(http.StatusRequestEntityTooLarge, "the batch has too many samples: send shorter batches")
 		}
 	}

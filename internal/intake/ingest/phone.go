@@ -51,7 +51,7 @@ func (g *Gateway) passcode(r *http.Request, c *caller) (int, any, error) {
 		return 0, nil, web.Errorf(http.StatusForbidden, "too many wrong passcodes: an operator must reset the device")
 	}
 	c.spend(burstBytes / 16) // so that few guesses fit in before the service counts them
-	ok := c.Opens(c.text, body.Passcode)
+	ok := c.HasPasscode(c.text, body.Passcode)
 	return http.StatusOK, map[string]bool{"ok": ok},
 		g.publish(r.Context(), c, &event.Batch{T: time.Now().UnixMilli(), Events: []event.Event{{Type: event.Passcode, OK: ok}}})
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/bubblemap/bubblemap/internal/decide/control"
+	"github.com/bubblemap/bubblemap/stream"
 	"github.com/bubblemap/bubblemap/stream/file"
 )
 
@@ -137,10 +138,15 @@ func (f Files) read(ctx context.Context, path string, visit func(Entry) error) e
 	}
 	lines, err := file.NewReader(in)
 	for err == nil {
-		err = f.next(ctx, path, lines, visit)
-	}
-	if stop, ok := errors.AsType[stoppedError](err); ok {
-		return stop.error
+		var records []stream.Record
+		records, err = lines.Read(ctx)
+		for _, r := range records {
+			if r.Offset == 1 && (string(r.Value) == "[" || bytes.HasPrefix(r.Value, []byte("[{"))) {
+				err = errors.New("this is one JSON list, and a recording has one batch a line: convert it with jq -c '.[]'")
+			} else if err := f.line(path, r, visit); err != nil {
+				return err
+			}
+		}
 	}
 	if errors.Is(err, io.EOF) || ctx.Err() != nil {
 		return ctx.Err()
@@ -148,37 +154,25 @@ func (f Files) read(ctx context.Context, path string, visit func(Entry) error) e
 	return f.report(fmt.Errorf("%s: %w", path, err))
 }
 
-// stoppedError wraps an error that is the caller's own, not the file's.
-type stoppedError struct{ error }
-
-func (f Files) next(ctx context.Context, path string, lines *file.Reader, visit func(Entry) error) error {
-	records, err := lines.Read(ctx)
-	for _, r := range records {
-		if r.Value[0] == '#' {
-			continue
-		} else if r.Offset == 1 && (string(r.Value) == "[" || bytes.HasPrefix(r.Value, []byte("[{"))) {
-			return errors.New("this is one JSON list, and a recording has one batch a line: convert it with jq -c '.[]'")
+// line reports what is wrong with a line, and visits what can be used of it.
+func (f Files) line(path string, r stream.Record, visit func(Entry) error) error {
+	if r.Value[0] == '#' {
+		return nil
+	}
+	e, flaw := Decode(unpack(r.Value), r.Time)
+	e.Path, e.Line = path, r.Offset
+	if e.LogTime > control.LatestTime {
+		return f.report(e.Locate(fmt.Errorf("log_time is %d, which is centuries ahead: give Unix time in milliseconds", r.Time)))
+	}
+	if flaw != nil {
+		if e.Batch != nil && e.Batch.Len() > 0 {
+			flaw = fmt.Errorf("%w; %w", flaw, ErrPartial)
 		}
-		e, flaw := Decode(unpack(r.Value), r.Time)
-		e.Path, e.Line = path, r.Offset
-		if e.LogTime > control.LatestTime {
-			e, flaw = Entry{Path: path, Line: r.Offset}, fmt.Errorf("log_time is %d, which is centuries ahead: give Unix time in milliseconds", r.Time)
-		}
-		if flaw != nil {
-			if e.Batch != nil && e.Batch.Len() > 0 {
-				flaw = fmt.Errorf("%w; %w", flaw, ErrPartial)
-			}
-			if err := f.report(e.Locate(flaw)); err != nil {
-				return stoppedError{err}
-			}
-		}
-		if e.Usable() {
-			if err := visit(e); err != nil {
-				return stoppedError{err}
-			}
+		if err := f.report(e.Locate(flaw)); err != nil || !e.Usable() {
+			return err
 		}
 	}
-	return err
+	return visit(e)
 }
 
 // Locate puts the entry's file and line before an error about it.

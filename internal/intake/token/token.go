@@ -71,17 +71,17 @@ func Check(ctx context.Context, store state.Reader, text string) (t Token, err e
 	return t, err
 }
 
-// Opens reports whether a guess is the passcode of the token with this text.
-func (t Token) Opens(text, guess string) bool { return hmac.Equal(t.Passcode, sum(text, guess)) }
+// HasPasscode reports whether a guess is the passcode of the token with this text.
+func (t Token) HasPasscode(text, guess string) bool { return hmac.Equal(t.Passcode, sum(text, guess)) }
 
 // List returns the grants of one user, or of all if user is empty.
 func List(ctx context.Context, store state.Reader, user string) (grants []Grant, err error) {
-	err = stored.Each(ctx, store, state.Shared, stored.Tokens, func(_ string, t Token) error {
+	tokens, err := stored.All[Token](ctx, store, stored.Tokens)
+	for _, t := range tokens {
 		if user == "" || t.User == user {
 			grants = append(grants, t.Grant)
 		}
-		return nil
-	})
+	}
 	slices.SortFunc(grants, func(a, b Grant) int {
 		return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Device, b.Device), a.Created.Compare(b.Created))
 	})

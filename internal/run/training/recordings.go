@@ -19,8 +19,8 @@ import (
 // maxRecorded bounds what is kept of one scheme for one recorded device.
 const maxRecorded = 4096
 
-// Class is the devices in some recordings, enrolled together by an operator.
-type Class struct {
+// Group is the devices in some recordings, enrolled together by an operator.
+type Group struct {
 	// Devices is in order of user and device.
 	Devices []enrol.Subject
 
@@ -28,46 +28,46 @@ type Class struct {
 	features map[member]enrol.Features
 }
 
-// ReadClass reduces recordings to features. All that is in them is taken for the
+// ReadGroup reduces recordings to features. All that is in them is taken for the
 // owners' behaviour.
-func ReadClass(ctx context.Context, files recording.Files, config window.Config, all []schemes.Scheme) (*Class, error) {
-	c := &Class{schemes: all, features: map[member]enrol.Features{}}
+func ReadGroup(ctx context.Context, files recording.Files, config window.Config, all []schemes.Scheme) (*Group, error) {
+	g := &Group{schemes: all, features: map[member]enrol.Features{}}
 	kinds := map[member]string{}
 	type count struct{ seen, stride int }
 	counts := map[[3]string]count{}
 	err := files.Cycles(ctx, config, func(d recording.Device, observed *schemes.Cycle) {
 		m := member{d.User, d.ID}
-		if kinds[m] = cmp.Or(d.Kind, kinds[m]); c.features[m] == nil {
-			c.features[m] = enrol.Features{}
+		if kinds[m] = cmp.Or(d.Kind, kinds[m]); g.features[m] == nil {
+			g.features[m] = enrol.Features{}
 		}
 		for scheme, rows := range score.Observe(all, observed).Rows {
-			n, kept := counts[[3]string{d.User, d.ID, scheme}], c.features[m][scheme]
+			n, kept := counts[[3]string{d.User, d.ID, scheme}], g.features[m][scheme]
 			if n.stride = max(n.stride, 1); n.seen%n.stride == 0 {
 				kept = append(kept, enrol.NewCycle(observed.Start, rows))
 			}
 			if n.seen++; len(kept) == maxRecorded {
 				kept, n.stride = signal.Thin(kept, maxRecorded/2), 2*n.stride
 			}
-			counts[[3]string{d.User, d.ID, scheme}], c.features[m][scheme] = n, kept
+			counts[[3]string{d.User, d.ID, scheme}], g.features[m][scheme] = n, kept
 		}
 	})
 	for m, kind := range kinds {
-		c.Devices = append(c.Devices, enrol.Subject{User: m.User, Device: m.Device, Kind: kind})
+		g.Devices = append(g.Devices, enrol.Subject{User: m.User, Device: m.Device, Kind: kind})
 	}
-	slices.SortFunc(c.Devices, func(a, b enrol.Subject) int {
+	slices.SortFunc(g.Devices, func(a, b enrol.Subject) int {
 		return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Device, b.Device))
 	})
-	return c, err
+	return g, err
 }
 
-// Train fits one device's model against the others in the class. Where they are
+// Train fits one device's model against the others in the group. Where they are
 // too few, the store's cohort makes up the number; store may be nil.
-func (c *Class) Train(ctx context.Context, who enrol.Subject, store state.Reader) (control.Record, *score.Profile, error) {
+func (g *Group) Train(ctx context.Context, who enrol.Subject, store state.Reader) (control.Record, *score.Profile, error) {
 	record := control.Record{Kind: control.Model, User: who.User, Device: who.Device}
-	own, strangers := c.features[member{who.User, who.Device}], cohort{}
+	own, strangers := g.features[member{who.User, who.Device}], cohort{}
 	for _, scheme := range slices.Sorted(maps.Keys(own)) {
-		for _, other := range c.others(who, scheme) {
-			strangers.add(other.User, scheme, signal.Thin(c.features[member{other.User, other.Device}][scheme], memberCycles))
+		for _, other := range g.others(who, scheme) {
+			strangers.add(other.User, scheme, signal.Thin(g.features[member{other.User, other.Device}][scheme], memberCycles))
 		}
 		if store != nil && strangers.size(scheme) < enrol.AmpleCohort {
 			if err := strangers.draw(ctx, store, who, scheme); err != nil {
@@ -75,7 +75,7 @@ func (c *Class) Train(ctx context.Context, who enrol.Subject, store state.Reader
 			}
 		}
 	}
-	profile, err := train(c.schemes, evidence(own), strangers)
+	profile, err := train(g.schemes, evidence(own), strangers)
 	if err == nil {
 		record.Model, err = profile.MarshalBinary()
 		record.Peers, record.Sample = strangers.tags(), Pack(own, profile)
@@ -83,10 +83,10 @@ func (c *Class) Train(ctx context.Context, who enrol.Subject, store state.Reader
 	return record, profile, err
 }
 
-func (c *Class) others(who enrol.Subject, scheme string) []enrol.Subject {
+func (g *Group) others(who enrol.Subject, scheme string) []enrol.Subject {
 	var all, alike []enrol.Subject
-	for _, other := range c.Devices {
-		if other.User != who.User && len(c.features[member{other.User, other.Device}][scheme]) > 0 {
+	for _, other := range g.Devices {
+		if other.User != who.User && len(g.features[member{other.User, other.Device}][scheme]) > 0 {
 			if all = append(all, other); other.Kind == who.Kind {
 				alike = append(alike, other)
 			}
@@ -99,6 +99,6 @@ func (c *Class) others(who enrol.Subject, scheme string) []enrol.Subject {
 }
 
 // Join offers a device to the store's cohort, for those who enrol later.
-func (c *Class) Join(ctx context.Context, who enrol.Subject, store state.Catalog) error {
-	return join(ctx, store, who, c.features[member{who.User, who.Device}])
+func (g *Group) Join(ctx context.Context, who enrol.Subject, store state.Catalog) error {
+	return join(ctx, store, who, g.features[member{who.User, who.Device}])
 }

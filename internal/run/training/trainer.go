@@ -86,7 +86,7 @@ func (t *Trainer) tasks(ctx context.Context) (tasks []task, err error) {
 		err := t.Store.Scan(ctx, partition, stored.Jobs, func(key string, value []byte) error {
 			var job enrol.Job
 			if unreadable := stored.Decode(value, &job); unreadable != nil {
-				t.complain(key, unreadable)
+				t.logDamaged(key, unreadable)
 				return nil
 			}
 			if _, done := t.tried[attempt{job.Subject, job.Number}]; done {
@@ -105,8 +105,8 @@ func (t *Trainer) tasks(ctx context.Context) (tasks []task, err error) {
 	return tasks, nil
 }
 
-// complain logs a damaged job once in a while, and not at every pass.
-func (t *Trainer) complain(key string, err error) {
+// logDamaged logs a damaged job once in a while, and not at every pass.
+func (t *Trainer) logDamaged(key string, err error) {
 	if a := (attempt{Subject: enrol.Subject{User: key}}); t.tried[a].IsZero() {
 		t.tried[a] = time.Now()
 		t.Log.Error("cannot read a request for training", "key", key, "error", err)

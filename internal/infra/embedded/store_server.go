@@ -15,18 +15,19 @@ import (
 	"github.com/bubblemap/bubblemap/state"
 )
 
-// cardName is the file in the data folder that tells other commands where the
-// running service is. Being able to read it is what lets them in.
-const cardName = "service.json"
+// addressFile, in the data folder, tells other commands where the running service
+// is. Whoever can read it may use the store.
+const addressFile = "service.json"
 
-// Card says how to reach a running service.
-type Card struct {
+// Addresses says how to reach a running service.
+type Addresses struct {
 	// Stream and Output are its brokers' URLs.
 	Stream, Output string
 	// Ingest is the URL for devices.
 	Ingest string
-	// Door is the loopback URL at which it shares its store, and Token the key.
-	Door, Token string
+	// Store is the loopback URL of its [StoreServer], which asks for Token.
+	Store string `json:"Door"`
+	Token string
 }
 
 // request and reply are private to one build, so they may change at any release.
@@ -46,46 +47,48 @@ type reply struct {
 	Last    bool
 }
 
-// Door shares a running service's store. bbolt admits only one process.
-type Door struct {
+// StoreServer lets other commands use a running service's store, since bbolt admits
+// only one process.
+type StoreServer struct {
 	server *http.Server
-	card   string
+	file   string
 }
 
-// OpenDoor serves the store, and writes the card.
-func OpenDoor(dataDir string, card Card, store state.Catalog) (*Door, error) {
+// ServeStore starts a server, and writes the service's addresses to the data folder.
+func ServeStore(dataDir string, at Addresses, store state.Catalog) (*StoreServer, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
-	card.Door, card.Token = "http://"+listener.Addr().String(), rand.Text()
-	d := &Door{card: filepath.Join(dataDir, cardName), server: &http.Server{
+	at.Store, at.Token = "http://"+listener.Addr().String(), rand.Text()
+	s := &StoreServer{file: filepath.Join(dataDir, addressFile), server: &http.Server{
 		ReadHeaderTimeout: 10 * time.Second,
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			var q request
-			if subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte(card.Token)) != 1 ||
+			if subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte(at.Token)) != 1 ||
 				json.NewDecoder(r.Body).Decode(&q) != nil {
 				http.Error(w, "refused", http.StatusForbidden)
 				return
 			}
 			out := json.NewEncoder(w)
 			last, err := answer(r.Context(), store, q, out)
-			if last.Last = true; err != nil {
+			last.Last = true
+			if err != nil {
 				last.Error = err.Error()
 			}
 			_ = out.Encode(last) // the caller notices a reply without its last part
 		}),
 	}}
-	go func() { _ = d.server.Serve(listener) }() // it ends only with Close
+	go func() { _ = s.server.Serve(listener) }() // it ends only with Close
 
-	text, _ := json.Marshal(card)
-	if err = os.WriteFile(d.card+".new", text, 0o600); err == nil {
-		err = os.Rename(d.card+".new", d.card)
+	text, _ := json.Marshal(at)
+	if err = os.WriteFile(s.file+".new", text, 0o600); err == nil {
+		err = os.Rename(s.file+".new", s.file)
 	}
 	if err != nil {
-		return nil, errors.Join(err, d.server.Close())
+		return nil, errors.Join(err, s.server.Close())
 	}
-	return d, nil
+	return s, nil
 }
 
 func answer(ctx context.Context, store state.Catalog, q request, out *json.Encoder) (last reply, err error) {
@@ -104,5 +107,5 @@ func answer(ctx context.Context, store state.Catalog, q request, out *json.Encod
 	return last, err
 }
 
-// Close removes the card, and stops serving.
-func (d *Door) Close() error { return errors.Join(os.Remove(d.card), d.server.Close()) }
+// Close removes the addresses, and stops serving.
+func (s *StoreServer) Close() error { return errors.Join(os.Remove(s.file), s.server.Close()) }
