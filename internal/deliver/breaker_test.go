@@ -91,11 +91,15 @@ func TestDiscardedLocksReachNoDestinationEvenOneThatWasBehind(t *testing.T) {
 		x.closeBreaker(true)
 		x.publish("c1")
 		x.got("a4 b4 c1")
+		x.publish("e4 f4 g4")
+		x.closeBreaker(false) // releasing a later storm does not bring the first back
+		x.got("e4 f4 g4")
 
 		x.receiver = newReceiver()
 		x.route(deliver.Route{Name: "behind", Destination: x.receiver})
-		x.publish("d4")
-		x.got("c1 d4")
+		if got := slices.Sorted(slices.Values(x.take())); !slices.Equal(got, []string{"c1", "e4", "f4", "g4"}) {
+			x.Errorf("the receiver took %q", got)
+		}
 	})
 }
 

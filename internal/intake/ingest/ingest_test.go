@@ -212,9 +212,9 @@ func TestAnUploadThatTheBrokerLacksIsNotAccepted(t *testing.T) {
 func TestADeviceThatSendsTooMuchWaitsAlone(t *testing.T) {
 	test(t, func(x *tester) {
 		// Each costs 496 KiB and 16 KiB for the request, so 128 use up the burst of 64 MiB.
-		flooder, padding := x.token("flood"), strings.Repeat("\xff", 496<<10)
+		flooder, padded := x.token("flood"), fmt.Sprintf("%-*s", 496<<10, batch("flood", score))
 		for range 128 {
-			x.call(telemetry, flooder, padding).is(400, "")
+			x.call(telemetry, flooder, padded).is(202, "")
 		}
 		got := x.call(telemetry, x.token("flood"), batch("flood", score)) // the limit is the device's, not the token's
 		got.is(429, "send it later")
