@@ -79,12 +79,20 @@ const (
 	Battery   Type = "battery"   // Level, Charging
 	Passcode  Type = "passcode"  // OK
 	PIN       Type = "pin"       // OK
+	Biometric Type = "biometric" // OK: a fingerprint or a face
+	Screen    Type = "screen"    // State
 	Score     Type = "score"     // Scheme, Value
+)
+
+// The states of a [Screen] event.
+const (
+	ScreenLocked   = "locked"
+	ScreenUnlocked = "unlocked"
 )
 
 // IsCredential reports whether an event of this type can unlock a device. Only a
 // trusted part of the device may send one.
-func (t Type) IsCredential() bool { return t == Passcode || t == PIN }
+func (t Type) IsCredential() bool { return t == Passcode || t == PIN || t == Biometric }
 
 // Event is something that happened on the device at one instant.
 type Event struct {
@@ -101,6 +109,7 @@ type Event struct {
 	OK        bool
 	Scheme    string
 	Value     float64 // from 0 (the owner) to 1 (a stranger)
+	State     string  // ScreenLocked or ScreenUnlocked
 }
 
 // Len returns the number of samples and events.

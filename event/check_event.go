@@ -24,6 +24,7 @@ type wireEvent struct {
 	OK        *bool    `json:"ok,omitempty"`
 	Scheme    string   `json:"scheme,omitempty"`
 	Value     *float64 `json:"value,omitempty"`
+	State     string   `json:"state,omitempty"`
 }
 
 // wire returns the fields that the event's type uses.
@@ -38,8 +39,10 @@ func (e *Event) wire() wireEvent {
 		w.ID = e.ID
 	case Battery:
 		w.Level, w.Charging = &e.Level, e.Charging
-	case Passcode, PIN:
+	case Passcode, PIN, Biometric:
 		w.OK = &e.OK
+	case Screen:
+		w.State = e.State
 	case Score:
 		w.Scheme, w.Value = e.Scheme, &e.Value
 	}
@@ -51,7 +54,8 @@ func (e *Event) wire() wireEvent {
 var fieldsOf = map[Type][]string{
 	Location: {"lat", "lon", "accuracy"}, Call: {"peer", "direction"}, SMS: {"peer", "direction"},
 	App: {"id"}, Install: {"id"}, Browse: {"id"}, WiFi: {"id"}, Bluetooth: {"id"},
-	Battery: {"level", "charging"}, Passcode: {"ok"}, PIN: {"ok"}, Score: {"scheme", "value"},
+	Battery: {"level", "charging"}, Passcode: {"ok"}, PIN: {"ok"}, Biometric: {"ok"},
+	Screen: {"state"}, Score: {"scheme", "value"},
 }
 
 func (w *wireEvent) check() (e Event, err error) {
@@ -74,11 +78,15 @@ func (w *wireEvent) check() (e Event, err error) {
 		e.ID, err = w.ID, token("id", w.ID)
 	case Battery:
 		e.Charging, err = w.Charging, number("level", w.Level, &e.Level, 0, 1)
-	case Passcode, PIN:
+	case Passcode, PIN, Biometric:
 		if w.OK == nil {
 			return e, malformed("ok is missing")
 		}
 		e.OK = *w.OK
+	case Screen:
+		if e.State = strings.ToLower(w.State); e.State != ScreenLocked && e.State != ScreenUnlocked {
+			err = malformed("state is %.40q, not locked or unlocked", w.State)
+		}
 	case Score:
 		e.Scheme, err = w.Scheme, cmp.Or(token("scheme", w.Scheme), number("value", w.Value, &e.Value, 0, 1))
 	case "":

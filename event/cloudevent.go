@@ -58,7 +58,7 @@ type Change struct {
 	Device string `json:"device"`
 	From   Level  `json:"from"`
 	To     Level  `json:"to"`
-	// Reason is "behavior", "ambiguity", "passcode", "guessing" or "reset".
+	// Reason is "behavior", "ambiguity", "passcode", "biometric", "guessing" or "reset".
 	Reason string `json:"reason"`
 	// Score is the score that caused the change, and Schemes each scheme's own.
 	// Both are absent if no score caused it.

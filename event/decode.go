@@ -117,7 +117,7 @@ func (d *draft) add(w *wireEvent, err error) {
 	}
 	if err == nil && e.Type.IsCredential() {
 		if d.credentials++; d.credentials > maxCredentials {
-			err = impossible("the batch has more than %d passcodes and PINs", maxCredentials)
+			err = impossible("the batch has more than %d passcodes, PINs and biometrics", maxCredentials)
 		}
 	}
 	if d.events++; err == nil {

@@ -250,6 +250,8 @@ func readEvent(f *fields) (*wireEvent, error) {
 			w.Scheme = f.text()
 		case 13:
 			w.Value = new(f.double())
+		case 14:
+			w.State = f.text()
 		}
 	}
 	return w, f.err

@@ -63,6 +63,7 @@ func (w wireEvent) proto() (m message) {
 	}
 	m.bytes(12, []byte(w.Scheme))
 	m.double(13, w.Value)
+	m.bytes(14, []byte(w.State))
 	return m
 }
 

@@ -184,7 +184,7 @@ func (f fixture) replays(t *testing.T) {
 func TestANewerFormatIsRefusedAndLeftUntouched(t *testing.T) {
 	t.Parallel()
 	f := newLockedFleet(t)
-	newer := []byte{2, 0xa0}
+	newer := []byte{3, 0xa0}
 	newer = endian.BigEndian.AppendUint32(newer, crc32.Checksum(newer, crc32.MakeTable(crc32.Castagnoli)))
 	testenv.Must(t, f.redis.Client.HSet(t.Context(), "bubblemap:{0}:users", "a", newer).Err())
 	f.run("publish", f.write("more.jsonl", script("a", 20, "ok")))

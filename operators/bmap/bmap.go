@@ -24,6 +24,7 @@ const (
 	Behavior  Reason = "behavior"  // a score
 	Ambiguity Reason = "ambiguity" // too many scores in a row in the slack
 	Passcode  Reason = "passcode"  // a correct passcode
+	Biometric Reason = "biometric" // a correct fingerprint or face
 	Guessing  Reason = "guessing"  // too many wrong passcodes or PINs in a row
 	Reset     Reason = "reset"     // a correct PIN, or an operator
 )

@@ -29,6 +29,16 @@ func (m *Map) Passcode(s *State, cycle int64, correct bool) Step {
 	return step
 }
 
+// Biometric applies a correct fingerprint or face, which restores full access as
+// a passcode does. It cannot open a device whose legitimate bubble has exploded.
+func (m *Map) Biometric(s *State, cycle int64) Step {
+	step := m.Passcode(s, cycle, true)
+	if !s.Exploded {
+		step.Reason = Biometric
+	}
+	return step
+}
+
 // PIN applies the paper's hidden factor. A correct PIN does what [Map.Reset]
 // does. Too many wrong ones in a row lock the device, and only Reset opens it.
 func (m *Map) PIN(s *State, correct bool) Step {

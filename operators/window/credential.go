@@ -6,20 +6,34 @@ import (
 	"github.com/bubblemap/bubblemap/event"
 )
 
-// maxCredentials is how many passcodes and PINs a device remembers.
+// maxCredentials is how many credentials a device remembers.
 const maxCredentials = 32
 
-// Credential is a passcode or a PIN that someone entered.
+// Credential is a passcode, a PIN or a biometric that someone gave.
 type Credential struct {
 	Time    int64 // Unix milliseconds
 	PIN     bool
 	Correct bool
+	// Biometric is set only for a [BiometricReceiver].
+	Biometric bool `cbor:"Biometric,omitempty"`
+}
+
+// BiometricReceiver is a Receiver that knows a fingerprint or a face from a
+// passcode. Any other is given none.
+type BiometricReceiver interface {
+	Receiver
+	// TakesBiometric reports whether a correct one would be accepted now. One that
+	// would not, like one that failed, changes nothing.
+	TakesBiometric() bool
 }
 
 // Kind returns the type of the event that reported the credential.
 func (c Credential) Kind() event.Type {
-	if c.PIN {
+	switch {
+	case c.PIN:
 		return event.PIN
+	case c.Biometric:
+		return event.Biometric
 	}
 	return event.Passcode
 }
@@ -28,10 +42,11 @@ func (c Credential) Kind() event.Type {
 func takeCredentials(b *event.Batch) (credentials []Credential) {
 	var rest []event.Event
 	for _, e := range b.Events {
-		if e.Type.IsCredential() {
-			credentials = append(credentials, Credential{b.T + int64(e.DT), e.Type == event.PIN, e.OK})
-		} else {
+		switch {
+		case !e.Type.IsCredential():
 			rest = append(rest, e)
+		case e.OK || e.Type != event.Biometric:
+			credentials = append(credentials, Credential{b.T + int64(e.DT), e.Type == event.PIN, e.OK, e.Type == event.Biometric})
 		}
 	}
 	b.Events = rest
@@ -54,6 +69,9 @@ func (s *State) admit(c Config, credential Credential, repeatedBatch bool, to Re
 		return
 	}
 	s.closeBefore(c, c.start(at), to)
+	if r, ok := to.(BiometricReceiver); credential.Biometric && (!ok || !r.TakesBiometric()) {
+		return
+	}
 	to.Credential(credential)
 	s.Decided = max(s.Decided, at)
 	if credential.Correct {

@@ -71,6 +71,9 @@ func fingerprint(b *event.Batch) uint32 {
 		for _, v := range [...]float64{e.Lat, e.Lon, e.Accuracy, e.Level, e.Value} {
 			h.add(math.Float64bits(v))
 		}
+		if e.State != "" {
+			h.text(e.State)
+		}
 		if e.OK || e.Charging {
 			h.add(1)
 		}

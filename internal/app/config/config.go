@@ -60,12 +60,13 @@ type Config struct {
 	} `yaml:"window"`
 
 	BMap struct {
-		Policy      string   `yaml:"policy"`
-		Levels      []string `yaml:"levels"`
-		MaxGap      *int     `yaml:"max_gap"` // the default depends on the policy
-		MaxAttempts int      `yaml:"max_attempts"`
-		FalseLocks  float64  `yaml:"false_locks"`
-		Theta       float64  `yaml:"theta"`
+		Policy          string   `yaml:"policy"`
+		Levels          []string `yaml:"levels"`
+		MaxGap          *int     `yaml:"max_gap"` // the default depends on the policy
+		MaxAttempts     int      `yaml:"max_attempts"`
+		FalseLocks      float64  `yaml:"false_locks"`
+		Theta           float64  `yaml:"theta"`
+		RequirePasscode bool     `yaml:"require_passcode"`
 	} `yaml:"bmap"`
 
 	Schemes struct {

@@ -187,9 +187,12 @@ func (d *Device) wanted(at int64) []schemes.Scheme {
 // Credential implements [window.Receiver].
 func (d *Device) Credential(c window.Credential) {
 	d.Changed = true
-	if c.Kind() == event.PIN {
+	switch c.Kind() {
+	case event.PIN:
 		d.publish(d.bubbles.PIN(&d.BMap, c.Correct), c.Time, nil)
-	} else {
+	case event.Biometric:
+		d.publish(d.bubbles.Biometric(&d.BMap, d.cycleOf(c.Time)), c.Time, nil)
+	default:
 		d.publish(d.bubbles.Passcode(&d.BMap, d.cycleOf(c.Time), c.Correct), c.Time, nil)
 	}
 	d.remember(c.Time, kindOf(c), score.Result{})
@@ -199,6 +202,11 @@ func (d *Device) Credential(c window.Credential) {
 		d.approve(c.Time)
 	}
 	d.advise(c.Time)
+}
+
+// TakesBiometric implements [window.BiometricReceiver].
+func (d *Device) TakesBiometric() bool {
+	return !d.BMap.Exploded && !(d.rules.NeedPasscode && d.BMap.Locked())
 }
 
 // Spare implements [window.Recycler]. Devices that share an output never run at once.

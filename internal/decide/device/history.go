@@ -49,16 +49,20 @@ const (
 	WrongPIN
 	CorrectPIN
 	WasReset
+	CorrectBiometric
 )
 
 func (k PointKind) String() string {
-	if names := [...]string{"score", "wrong_passcode", "passcode", "wrong_pin", "pin", "reset"}; int(k) < len(names) {
+	if names := [...]string{"score", "wrong_passcode", "passcode", "wrong_pin", "pin", "reset", "biometric"}; int(k) < len(names) {
 		return names[k]
 	}
 	return "unknown"
 }
 
 func kindOf(c window.Credential) PointKind {
+	if c.Kind() == event.Biometric {
+		return CorrectBiometric
+	}
 	kind := WrongPasscode
 	if c.Kind() == event.PIN {
 		kind = WrongPIN

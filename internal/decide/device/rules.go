@@ -23,6 +23,8 @@ type Rules struct {
 	Schemes  []schemes.Scheme
 	External []schemes.External
 	Enrol    enrol.Policy
+	// NeedPasscode keeps a biometric from opening any lock.
+	NeedPasscode bool
 	// Shadow marks events as not to be enforced.
 	Shadow bool
 	// Silence is how long a device may be quiet before a notice. 0 is for ever.

@@ -22,6 +22,9 @@ type User struct {
 	Devices map[string]*State `cbor:"Devices"`
 }
 
+// StoredFormat implements [stored.Revised].
+func (User) StoredFormat() byte { return 2 }
+
 // State is what is stored of one device. The zero value is a new device. The
 // embedded groups are stored as if their fields were the State's own.
 type State struct {

@@ -48,7 +48,13 @@ const (
 	Tokens      = "tokens"      // id: a device's token
 )
 
-const version = 1
+// newest is the latest format that this release reads.
+const newest = 2
+
+// Revised is a stored type that has changed since format 1. A release refuses a
+// format above its own, and would otherwise drop the fields that it does not know.
+// Values of other types stay at format 1, so that releases can share them.
+type Revised interface{ StoredFormat() byte }
 
 var (
 	// ErrNewer means that a later release wrote the value.
@@ -64,6 +70,10 @@ func Encode(v any) []byte {
 	body, err := encoder.Marshal(v)
 	if err != nil {
 		panic(err) // only a type that CBOR cannot hold: a bug, whatever the input
+	}
+	version := byte(1)
+	if r, ok := v.(Revised); ok {
+		version = r.StoredFormat()
 	}
 	data := append(append(make([]byte, 0, 1+len(body)+4), version), body...)
 	return binary.BigEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
@@ -82,7 +92,7 @@ func Decode(data []byte, v any) error {
 	switch {
 	case end < 1 || binary.BigEndian.Uint32(data[end:]) != crc32.Checksum(data[:end], castagnoli):
 		return ErrUnreadable
-	case data[0] > version:
+	case data[0] > newest:
 		return fmt.Errorf("format %d: %w", data[0], ErrNewer)
 	}
 	if err := decoder.Unmarshal(data[1:end], v); err != nil {

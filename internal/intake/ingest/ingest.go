@@ -71,7 +71,7 @@ func (g *Gateway) telemetry(r *http.Request, c *caller) (int, any, error) {
 	case b.User != c.User || b.Device != c.Device:
 		return 0, nil, web.Errorf(http.StatusForbidden, "the token is for another user or device")
 	case !c.Credentials && slices.ContainsFunc(b.Events, func(e event.Event) bool { return e.Type.IsCredential() }):
-		return 0, nil, web.Errorf(http.StatusForbidden, "the token may not report passcodes or PINs: issue it with --credentials")
+		return 0, nil, web.Errorf(http.StatusForbidden, "the token may not report passcodes, PINs or biometrics: issue it with --credentials")
 	case flaw != nil:
 		answer.Warnings = append(answer.Warnings, flaw.Error())
 	}

@@ -166,12 +166,12 @@ func TestARefusalNamesItsCauseAndPublishesNothing(t *testing.T) {
 func TestCredentialsNeedATokenThatMayReportThem(t *testing.T) {
 	test(t, func(x *tester) {
 		plain, trusted := x.token("a"), x.issue(token.Grant{User: "a", Credentials: true}, "")
-		for _, kind := range []string{"passcode", "pin"} {
+		for _, kind := range []string{"passcode", "pin", "biometric"} {
 			body := batch("a", score+`,{"type":"`+kind+`","ok":true}`)
 			x.call(telemetry, plain, body).is(403, "may not report passcodes")
 			x.call(telemetry, trusted, body).is(202, "")
 		}
-		x.holds(`"passcode"`, `"pin"`)
+		x.holds(`"passcode"`, `"pin"`, `"biometric"`)
 	})
 }
 
