@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"strings"
+	"sync"
 )
 
 // MaxBatchBytes is the size of the largest batch that [Decode] accepts.
@@ -35,14 +36,33 @@ const (
 // then left out and named in the error, and the rest is good to use: a faulty
 // gyroscope must not cost the passcode that came with it. The batch is nil if
 // its owner or its time cannot be read.
-func Decode(data []byte) (*Batch, error) {
+func Decode(data []byte) (*Batch, error) { return (*Decoder)(nil).Decode(data) }
+
+// Decoder decodes into the memory of batches that its owner has finished with, since
+// fresh memory costs more than decoding Protobuf does. The zero value is ready, and
+// is safe for concurrent use.
+type Decoder struct {
+	spare sync.Pool // of *Series
+}
+
+// Recycle takes a batch that nothing will use again, nor any of its columns.
+func (dec *Decoder) Recycle(b *Batch) {
+	for _, s := range b.Sensors() {
+		if s != nil {
+			dec.spare.Put(s)
+		}
+	}
+}
+
+// Decode is like the function [Decode]. A nil Decoder always uses fresh memory.
+func (dec *Decoder) Decode(data []byte) (*Batch, error) {
 	if len(data) > MaxBatchBytes {
 		return nil, flawError{ErrOversized, fmt.Sprintf("the batch has more than %d bytes: send shorter batches", MaxBatchBytes)}
 	}
 	data = bytes.TrimPrefix(data, []byte("\ufeff"))
 	d := newDraft()
 	if len(data) > 0 && strings.IndexByte("{ \t\r\n", data[0]) < 0 {
-		err := d.readProto(data)
+		err := d.readProto(dec, data)
 		if err == nil && d.User != "" {
 			return d.check()
 		} else if data[0] == userTag {

@@ -7,8 +7,6 @@ import (
 	"unsafe"
 
 	"google.golang.org/protobuf/encoding/protowire"
-
-	"github.com/bubblemap/bubblemap/internal/infra/spare"
 )
 
 // The field numbers here and in proto_write.go are those of schema/telemetry.proto.
@@ -124,7 +122,7 @@ func (f *fields) sints(column []int32) []int32 {
 	return column
 }
 
-func (d *draft) readProto(data []byte) error {
+func (d *draft) readProto(dec *Decoder, data []byte) error {
 	f := fields{rest: data}
 	for f.next() {
 		switch f.number {
@@ -139,7 +137,7 @@ func (d *draft) readProto(data []byte) error {
 		case 6:
 			d.utcOffset = float64(protowire.DecodeZigZag(f.varint()))
 		case 7, 8, 9, 10, 11:
-			d.note(sensors[f.number-firstSensor].name, readSeries(f.message(), d.sensorFields()[f.number-firstSensor]))
+			d.note(sensors[f.number-firstSensor].name, dec.readSeries(f.message(), d.sensorFields()[f.number-firstSensor]))
 		case 12:
 			d.note("touch", readTouch(f.message(), &d.Touch))
 		case 13:
@@ -150,9 +148,9 @@ func (d *draft) readProto(data []byte) error {
 }
 
 // readSeries adds to what is there, since a message may come in pieces.
-func readSeries(f *fields, into **Series) error {
+func (dec *Decoder) readSeries(f *fields, into **Series) error {
 	if *into == nil {
-		*into = newSeries(len(f.rest))
+		*into = dec.newSeries(len(f.rest))
 	}
 	for s := *into; f.next(); {
 		switch f.number {
@@ -173,9 +171,12 @@ func readSeries(f *fields, into **Series) error {
 }
 
 // newSeries returns an empty one for a message of this many bytes.
-func newSeries(size int) *Series {
+func (dec *Decoder) newSeries(size int) *Series {
+	if dec == nil {
+		return new(Series)
+	}
 	// A sample takes 16 bytes in memory, and at least 13 in a message.
-	if s, ok := spare.Series.Get().(*Series); ok && 4*(cap(s.DT)+cap(s.X)+cap(s.Y)+cap(s.Z)) <= 2*size {
+	if s, ok := dec.spare.Get().(*Series); ok && 4*(cap(s.DT)+cap(s.X)+cap(s.Y)+cap(s.Z)) <= 2*size {
 		*s = Series{DT: s.DT[:0], X: s.X[:0], Y: s.Y[:0], Z: s.Z[:0]}
 		return s
 	}

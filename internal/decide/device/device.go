@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
-	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/enrol"
 	"github.com/bubblemap/bubblemap/internal/intake/recording"
 	"github.com/bubblemap/bubblemap/operators/bmap"
@@ -26,7 +25,7 @@ type Device struct {
 	*State
 	User, ID string
 	// Changed means that the State must be stored before the log's position may
-	// pass the records so far. The owner clears it.
+	// pass the records so far. TakeChanged clears it.
 	Changed bool
 	// Shift is added to the log-odds of every score. Only a measurement sets it, to
 	// trade false locks for caught thieves.
@@ -59,13 +58,6 @@ func Open(rules *Rules, user, id string, s *State, model []byte, out *Output) (*
 		d.adopt()
 	}
 	return d, nil
-}
-
-// Introduces reports whether an entry may be a device's first. Any other is left
-// over from before an erasure, and must not bring the device back.
-func Introduces(e recording.Entry) bool {
-	c := e.Control
-	return c == nil || c.Kind == control.Model && c.Job == 0 || c.Kind == control.Approve || c.Kind == control.Pause
 }
 
 // Apply takes the device's next record, and returns what was wrong with it. A

@@ -1,7 +1,6 @@
 package device
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/bubblemap/bubblemap/event"
@@ -9,18 +8,6 @@ import (
 	"github.com/bubblemap/bubblemap/operators/bmap"
 	"github.com/bubblemap/bubblemap/operators/window"
 )
-
-// MaxPerUser is how many devices one user may have.
-const MaxPerUser = 100
-
-// TooManyDevices is the flaw of a record from one more.
-var TooManyDevices = Flaw{Reason: "too_many_devices", Detail: fmt.Sprintf("the user has %d devices already", MaxPerUser)}
-
-// User is the stored record of one user. Each device has its own entry, so a
-// stolen phone does not lock its owner's tablet.
-type User struct {
-	Devices map[string]*State `cbor:"Devices"`
-}
 
 // State is what is stored of one device. The zero value is a new device. The
 // embedded groups are stored as if their fields were the State's own.

@@ -23,12 +23,15 @@ type Entry struct {
 
 // Decode reads a batch or a control record. Like [event.Decode], it may return
 // a usable entry together with an error about the parts that it left out.
-func Decode(data []byte, logTime int64) (e Entry, err error) {
+func Decode(data []byte, logTime int64) (Entry, error) { return DecodeWith(nil, data, logTime) }
+
+// DecodeWith is Decode with a decoder for batches, which may be nil.
+func DecodeWith(decoder *event.Decoder, data []byte, logTime int64) (e Entry, err error) {
 	e.LogTime = logTime
 	if control.Is(data) {
 		e.Control, err = control.Decode(data)
 	} else {
-		e.Batch, err = event.Decode(data)
+		e.Batch, err = decoder.Decode(data)
 	}
 	return e, err
 }

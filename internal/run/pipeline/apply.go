@@ -1,6 +1,8 @@
 package pipeline
 
 import (
+	"time"
+
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/device"
@@ -11,113 +13,85 @@ import (
 const reasonUnreadable = "unreadable_state"
 
 // apply gives a record to its device, and rejects what cannot be used.
-func (t *tenure) apply(in Input) {
-	r, flaws := in.Record, in.Flaws
+func (t *task) apply(in Input) {
+	r, c, flaws := in.Record, &t.lease.checkpoint, in.Flaws
+	again := r.Offset < c.Next // it is read again for an open cycle
 	if in.Acts() {
-		flaws = append(flaws, t.deliver(in)...)
+		flaws = append(flaws, t.applyToUser(in, c.Base+r.Offset, again)...)
 	}
-	t.cursor = r.Offset + 1
-	if r.Offset < t.checkpoint.Next {
-		return // read again for an open cycle, and reported the first time
+	t.reader.next = r.Offset + 1
+	if again {
+		return // it was counted and reported the first time
 	}
-	t.checkpoint.Next, t.checkpoint.Stamp = r.Offset+1, r.Time
+	c.Next, c.Stamp = r.Offset+1, r.Time
 	t.Metrics.records.Inc()
 	if in.Misplaced {
 		user, id := in.Owner()
-		t.out.Messages = append(t.out.Messages, stream.Message{Topic: stream.Telemetry, User: user, Device: id, Value: r.Value})
+		t.outbox.Messages = append(t.outbox.Messages, stream.Message{Topic: stream.Telemetry, User: user, Device: id, Value: r.Value})
 	}
 	for _, flaw := range flaws {
 		t.reject(in, flaw)
 	}
 }
 
-func (t *tenure) deliver(in Input) []device.Flaw {
+// applyToUser takes the offset that users' state knows the record by.
+func (t *task) applyToUser(in Input, offset int64, again bool) []device.Flaw {
 	name, id := in.Owner()
-	u := t.users[name]
-	if erased, ok := t.erased[erasureKey(name)]; ok && t.checkpoint.Base+in.Record.Offset <= erased {
-		return nil // read again, and must not bring the user back
-	}
-	if in.Control != nil && in.Control.Kind == control.Erase {
-		t.erase(in, u)
+	u := t.users.byName[name]
+	switch {
+	case t.erasures.covers(name, offset):
 		return nil
+	case in.is(control.Erase):
+		u.Erase(in.Entry, func(id string) *device.Device { return t.users.open(u, id, nil).Device })
+		t.users.clear(u)
+		t.erasures.add(name, offset)
+		return nil
+	case u.damage != nil && in.is(control.Reset) && !again:
+		t.users.salvage(u, id, offset)
+	case u.damage != nil:
+		return []device.Flaw{{Reason: reasonUnreadable,
+			Detail: "the user's state cannot be read, so no level changes until an operator resets the device: " + u.damage.Error()}}
 	}
-	if u.damage != nil {
-		if in.Control == nil || in.Control.Kind != control.Reset || in.Record.Offset < t.checkpoint.Next {
-			return []device.Flaw{{Reason: reasonUnreadable,
-				Detail: "the user's state cannot be read, so no level changes until an operator resets the device: " + u.damage.Error()}}
-		}
-		// Subscribers may have the device locked, so the reset must reach them.
-		listed := u.listed
-		listed[id] = device.Listing{Locked: true}
-		t.clear(name, u)
-		for id, listing := range listed {
-			t.start(name, id, nil, nil).Salvage(listing, t.checkpoint.Base+in.Record.Offset)
-		}
-	}
-	a := u.active[id]
-	if a == nil {
-		if u.Devices[id] == nil && !device.Introduces(in.Entry) {
-			return nil
-		}
-		if u.Devices[id] == nil && len(u.Devices) >= device.MaxPerUser {
-			return []device.Flaw{device.TooManyDevices}
-		}
-		a = t.start(name, id, nil, nil)
+	if ok, flaws := u.Admit(in.Entry); !ok {
+		return flaws
 	}
 
-	heard := a.Window.Heard
-	offset := t.checkpoint.Base + in.Record.Offset
-	flaws := a.Apply(in.Entry, offset)
-	a.recycle(offset, in.Batch)
-	if in.Control != nil && in.Control.Kind == control.Model && in.Control.Job == 0 {
+	d := t.users.open(u, id, nil)
+	flaws := d.Apply(in.Entry, offset)
+	d.recycle(&t.decoder, in.Batch, offset)
+	if in.is(control.Model) && in.Control.Job == 0 {
 		t.trained = append(t.trained, *in.Control)
 	}
-	if a.damage != nil && !a.Enrolled() {
-		flaws = append(flaws, device.Flaw{Reason: reasonUnreadable, Partial: true, Detail: a.damage.Error()})
-	}
-
-	_, open := a.Window.Needs()
-	switch {
-	case open && a.place == nil:
-		a.place = t.open.PushBack(a)
-	case open && (a.Window.Heard != heard || in.Record.Offset < t.checkpoint.Next):
-		t.open.MoveToBack(a.place)
-	case !open && a.place != nil:
-		t.open.Remove(a.place)
-		a.place = nil
+	if d.damage != nil && !d.Enrolled() {
+		flaws = append(flaws, device.Flaw{Reason: reasonUnreadable, Partial: true,
+			Detail: "the device's model cannot be read, so its behaviour is not scored: train it again: " + d.damage.Error()})
 	}
 	return flaws
 }
 
-// closeIdle closes the cycles of the devices that have been quiet for too long.
-// Each would do the same at its next record, so this only brings events forward.
-func (t *tenure) closeIdle(logTime int64) {
-	for first := t.open.Front(); first != nil; first = t.open.Front() {
-		a := first.Value.(*active)
-		if logTime < a.Window.Deadline(t.Rules.Window) {
-			return
-		}
-		a.Flush()
-		t.open.Remove(first)
-		a.place, t.touched[a.User] = nil, a.owner
+// reject reports a flaw on the rejected topic. One that an operator must act on is
+// logged too, at most once a minute.
+func (t *task) reject(in Input, flaw device.Flaw) {
+	user, id := stored.Unescape(in.Record.User), stored.Unescape(in.Record.Device)
+	switch {
+	case in.Usable():
+		user, id = in.Owner()
+	case event.CheckID(user) != nil:
+		user, id = "", ""
+	case event.CheckID(id) != nil:
+		id = ""
 	}
-}
-
-func (t *tenure) reject(in Input, flaw device.Flaw) {
-	rejection := event.Rejection{
-		Reason: flaw.Reason, Detail: flaw.Detail, Partial: flaw.Partial, Partition: t.partition, Offset: in.Record.Offset,
-	}
-	if in.Usable() {
-		rejection.User, rejection.Device = in.Owner()
-	} else if user := stored.Unescape(in.Record.User); event.CheckID(user) == nil {
-		if rejection.User = user; event.CheckID(stored.Unescape(in.Record.Device)) == nil {
-			rejection.Device = stored.Unescape(in.Record.Device)
-		}
-	}
-	to := stream.Message{Topic: stream.Rejected, User: rejection.User, Device: rejection.Device}
-	device.Emit(&t.out, to, event.RecordRejected, "/partitions/"+t.label, in.LogTime, 0, rejection)
+	to := stream.Message{Topic: stream.Rejected, User: user, Device: id}
+	device.Emit(&t.outbox.Output, to, event.RecordRejected, "/partitions/"+t.label, in.LogTime, 0, event.Rejection{
+		User: user, Device: id, Reason: flaw.Reason, Detail: flaw.Detail, Partial: flaw.Partial, Partition: t.partition, Offset: in.Record.Offset,
+	})
 	t.Metrics.rejected.WithLabelValues(flaw.Reason).Inc()
-	if flaw.Reason == reasonUnreadable || flaw.Reason == "misplaced" {
-		t.alert(flaw, rejection.User)
+	if (flaw.Reason == reasonUnreadable || in.Misplaced) && time.Since(t.alertedAt) >= time.Minute {
+		log := t.Log.Error
+		if flaw.Partial {
+			log = t.Log.Warn
+		}
+		log(flaw.Detail, "user", user, "partition", t.partition)
+		t.alertedAt = time.Now()
 	}
 }

@@ -10,18 +10,17 @@ package pipeline
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
-	"maps"
 	"slices"
+	"strconv"
 	"sync"
 	"time"
 
+	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/device"
-	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
+	"github.com/bubblemap/bubblemap/internal/run/training"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
 )
@@ -40,25 +39,74 @@ type Pipeline struct {
 	Log        *slog.Logger
 	Metrics    *Metrics
 
-	mu   sync.Mutex
-	held map[int]error // by partition: why it is stalled, or nil
+	decoder event.Decoder
+	mu      sync.Mutex
+	held    map[int]error // by partition: why it is stalled, or nil
 }
+
+const (
+	// commitEvery is how long changes that caused no event may wait for a commit.
+	commitEvery = 100 * time.Millisecond
+	// sweepEvery is how often deadlines and the position are looked at while records
+	// flow. A position that trails is safe: it costs some reading after a crash.
+	sweepEvery  = 500 * time.Millisecond
+	waitTimeout = 30 * time.Second
+	minBackoff  = 100 * time.Millisecond
+	maxBackoff  = 2 * time.Second
+)
 
 // Run works until ctx ends, and then finishes the step in hand.
 func (p *Pipeline) Run(ctx context.Context) { p.Source.Share(ctx, p.work) }
 
-// flow is one tenure of a partition. It returns nil when ctx ends.
-func (p *Pipeline) flow(ctx context.Context, claim stream.Claim) error {
-	t, err := p.takeOver(ctx, claim)
-	if err != nil {
+// work starts a partition afresh after each fault, for as long as it is claimed.
+// While the store or the output is down it reads nothing, which is all the
+// back-pressure needed.
+func (p *Pipeline) work(ctx context.Context, claim stream.Claim) {
+	defer p.release(claim.Partition())
+	for backoff := minBackoff; ctx.Err() == nil; backoff = min(2*backoff, maxBackoff) {
+		began := time.Now()
+		t := &task{Pipeline: p, partition: claim.Partition(), label: strconv.Itoa(claim.Partition())}
+		if err := t.run(ctx, claim); ctx.Err() == nil {
+			p.report(t.partition, err)
+		}
+		if time.Since(began) > 2*maxBackoff {
+			backoff = minBackoff
+		}
+		wait.For(ctx, backoff)
+	}
+}
+
+// task is the work on one partition, from taking it over until the first fault.
+type task struct {
+	*Pipeline
+	partition int
+	label     string // the partition, for metrics
+
+	lease    lease
+	reader   reader
+	users    users
+	erasures erasures
+	outbox   outbox
+
+	trained []control.Record // operators' models that came into force since the last commit
+	// When each of these was last done.
+	committedAt, sweptAt, tickedAt, alertedAt time.Time
+}
+
+// run takes the partition over, and then takes steps until one fails or ctx ends.
+func (t *task) run(ctx context.Context, claim stream.Claim) error {
+	if err := t.takeOver(ctx, claim); err != nil {
 		return err
 	}
 	defer t.reader.Close()
-	p.report(claim.Partition(), nil)
+	t.report(t.partition, nil)
 	for ctx.Err() == nil {
 		records, err := t.read(ctx)
 		if err == nil {
 			err = t.step(ctx, records)
+		}
+		if err == nil && len(records) == 0 && ctx.Err() == nil {
+			err = t.tick(ctx)
 		}
 		if err != nil {
 			return err
@@ -67,114 +115,96 @@ func (p *Pipeline) flow(ctx context.Context, claim stream.Claim) error {
 	return t.step(ctx, nil) // clears the outbox, and acknowledges
 }
 
-// step takes some records all the way through. A stop does not cut it short, and
-// each wait has a deadline of its own, so that a long step is not a failed one.
-func (t *tenure) step(ctx context.Context, records []stream.Record) error {
+// step takes some records all the way through. With none, the partition is quiet,
+// and the step finishes what earlier ones put off.
+func (t *task) step(ctx context.Context, records []stream.Record) error {
 	inputs, quiet := t.decode(records), len(records) == 0
-	if err := unhurried(ctx, func(ctx context.Context) error { return t.load(ctx, inputs) }); err != nil {
+	if err := t.users.load(ctx, inputs); err != nil {
 		return err
 	}
 	for _, in := range inputs {
-		t.closeIdle(in.LogTime)
 		t.apply(in)
 	}
-	// Under load, records that cause no event join the next step's commit.
-	if !quiet && len(t.out.Messages) == 0 && time.Since(t.settledAt) < linger {
+	if !quiet && len(t.outbox.Messages) == 0 && time.Since(t.committedAt) < commitEvery {
 		return nil
 	}
-	t.settledAt = time.Now()
-	if err := unhurried(ctx, func(ctx context.Context) error { return t.commit(ctx, quiet) }); err != nil {
+
+	sweep := quiet || time.Since(t.sweptAt) >= sweepEvery
+	if sweep {
+		t.sweep()
+	}
+	if err := t.commit(ctx, quiet); err != nil {
 		return err
 	}
 	if err := t.publish(ctx); err != nil {
 		return err
 	}
-	t.settle(ctx, quiet)
-	return nil
-}
-
-// unhurried gives a wait its full time, even if ctx ends.
-func unhurried(ctx context.Context, wait func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), waitTimeout)
-	defer cancel()
-	return wait(ctx)
-}
-
-const (
-	linger      = 100 * time.Millisecond
-	waitTimeout = 30 * time.Second
-	minBackoff  = 100 * time.Millisecond
-	maxBackoff  = 2 * time.Second
-)
-
-// work keeps a partition flowing for as long as it is claimed. While the store
-// or the output is down it reads nothing, which is all the back-pressure needed.
-func (p *Pipeline) work(ctx context.Context, claim stream.Claim) {
-	partition := claim.Partition()
-	defer p.release(partition)
-	for backoff := minBackoff; ; backoff = min(2*backoff, maxBackoff) {
-		began := time.Now()
-		err := p.flow(ctx, claim)
-		if ctx.Err() != nil {
-			return
-		}
-		p.report(partition, err)
-		if time.Since(began) > 2*maxBackoff {
-			backoff = minBackoff
-		}
-		if !wait.For(ctx, backoff) {
-			return
-		}
-	}
-}
-
-// report logs only when a partition stalls or resumes, not at every retry.
-func (p *Pipeline) report(partition int, err error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.held == nil {
-		p.held = map[int]error{}
-	}
-	switch was := p.held[partition]; {
-	case err == nil && was != nil:
-		p.Log.Info("the partition has resumed", "partition", partition)
-	case needsOperator(err) && !needsOperator(was):
-		p.Log.Error("the partition has stopped", "partition", partition, "error", err)
-	case err != nil && was == nil:
-		p.Log.Warn("the partition is stalled; trying again", "partition", partition, "error", err)
-	}
-	p.held[partition] = err
-	p.Metrics.partitions.Set(float64(len(p.held)))
-}
-
-func (p *Pipeline) release(partition int) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	delete(p.held, partition)
-	p.Metrics.released(partition)
-	p.Metrics.partitions.Set(float64(len(p.held)))
-}
-
-// Partitions returns those that this worker holds.
-func (p *Pipeline) Partitions() []int {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return slices.Sorted(maps.Keys(p.held))
-}
-
-// Stalled returns why a partition is not flowing, or nil if all are.
-func (p *Pipeline) Stalled() error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for _, partition := range slices.Sorted(maps.Keys(p.held)) {
-		if err := p.held[partition]; err != nil {
-			return fmt.Errorf("partition %d: %w", partition, err)
-		}
+	t.tidy(ctx, quiet)
+	if sweep {
+		t.lease.acknowledge(ctx)
 	}
 	return nil
 }
 
-func needsOperator(err error) bool {
-	return errors.Is(err, errStateLost) || errors.Is(err, state.ErrDamaged) ||
-		errors.Is(err, stored.ErrUnreadable) || errors.Is(err, stored.ErrNewer)
+// sweep acts on the deadlines that the log's clock has reached, and moves the
+// position up to the oldest record that a device still needs.
+func (t *task) sweep() {
+	c := &t.lease.checkpoint
+	position, clock := t.reader.next, t.reader.clock
+	for d, u := range t.users.devices {
+		if deadline, ok := d.Deadline(); ok && deadline <= t.reader.clock {
+			d.Expire()
+			t.users.touched[u.name] = u
+		}
+		if offset, logTime, ok := d.Needs(); ok && offset-c.Base < position {
+			position, clock = offset-c.Base, logTime
+		}
+	}
+	if position > c.Position {
+		c.Position, c.Clock = position, clock
+		t.erasures.forgetBefore(c.Base + position)
+	}
+	t.sweptAt = time.Now()
+}
+
+// commit stores the users that changed, their events and the checkpoint as one.
+func (t *task) commit(ctx context.Context, quiet bool) error {
+	t.committedAt = time.Now()
+	writes := slices.Concat(t.outbox.Writes, t.users.changes(), t.erasures.changes(), t.outbox.changes())
+	now, was := t.lease.checkpoint, t.lease.committed
+	if len(writes) == 0 && now.Position == was.Position && (!quiet || now == was) {
+		return nil
+	}
+	began := time.Now()
+	if err := t.lease.commit(ctx, writes); err != nil {
+		return err
+	}
+	t.Metrics.committed(&t.outbox.Output, time.Since(began))
+	return nil
+}
+
+// tidy drops what a commit has made unnecessary. Nothing depends on it succeeding.
+func (t *task) tidy(ctx context.Context, quiet bool) {
+	t.users.evict()
+	lag := time.Since(time.UnixMilli(t.reader.clock)).Seconds()
+	if quiet || lag < 0 {
+		lag = 0
+	}
+	t.Metrics.active.WithLabelValues(t.label).Set(float64(len(t.users.devices)))
+	t.Metrics.lag.WithLabelValues(t.label).Set(lag)
+	for _, record := range t.trained {
+		ctx, cancel := outlastStop(ctx, waitTimeout)
+		if err := training.Unstage(ctx, t.Store, record); err != nil {
+			t.Log.Warn("a model is in force, and its staged copy remains", "error", err)
+		}
+		cancel()
+	}
+	t.trained = nil
+}
+
+// outlastStop returns a context that ends at its timeout, and not with ctx. Each
+// wait in a step has its own, so a stop does not cut the step short, and a long
+// step is not a failed one.
+func outlastStop(ctx context.Context, timeout time.Duration) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.WithoutCancel(ctx), timeout)
 }

@@ -14,36 +14,70 @@ import (
 	"github.com/bubblemap/bubblemap/stream"
 )
 
-// quietAfter is how long a read waits before housekeeping gets its turn.
+// quietAfter is how long a read waits before the partition counts as quiet.
 const quietAfter = 500 * time.Millisecond
 
+// An erasure leaves no state in which to remember that it was applied. So one
+// counts only if it reaches the log this soon after it was signed.
+const eraseWithin = 10 * time.Minute
+
+// reader is the place in the partition's log.
+type reader struct {
+	stream.Reader
+	// next is one past the latest record that was read. It trails the
+	// checkpoint's Next while records are read again.
+	next int64
+	// clock is the log's time, which never runs backwards, and clockAt is when by
+	// our own clock it last moved.
+	clock   int64
+	clockAt time.Time
+}
+
 // read returns the next records, or none if the partition is quiet.
-//
-// Only the log's clock closes an idle device's cycles, and a quiet partition has
-// none. So our own clock decides no more than when to publish a tick, and the
-// time that the broker stamps on it does the rest. A replay sees the same.
-func (t *tenure) read(ctx context.Context) ([]stream.Record, error) {
-	patience := min(quietAfter, t.Rules.Window.Idle)
-	if len(t.touched) > 0 { // a commit is due
-		patience = min(patience, linger)
+func (t *task) read(ctx context.Context) ([]stream.Record, error) {
+	timeout := min(quietAfter, t.Rules.Window.Idle)
+	if len(t.users.touched) > 0 || !t.tickedAt.Before(t.sweptAt) { // a commit or a sweep is due
+		timeout = min(timeout, commitEvery)
 	}
-	quiet, cancel := context.WithTimeout(ctx, patience)
+	quiet, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	records, err := t.reader.Read(quiet)
-	if err == nil || quiet.Err() == nil {
-		return records, err
+	if err != nil && quiet.Err() != nil {
+		return nil, nil // the wait has ended, which is no fault
 	}
-	first := t.open.Front()
-	if first == nil || ctx.Err() != nil || time.Since(t.tickedAt) < 2*quietAfter {
-		return nil, nil
+	return records, err
+}
+
+// tick publishes a tick if a device of a quiet partition is due.
+//
+// Only the log's clock brings a device to its deadline, and that clock stands still
+// in a quiet partition. So our own clock decides no more than when to publish a tick,
+// and the time that the broker stamps on it does the rest. A replay sees the same.
+func (t *task) tick(ctx context.Context) error {
+	// Take whichever is later, in case our clock is behind the broker's.
+	now := max(time.Now().UnixMilli(), t.reader.clock+time.Since(t.reader.clockAt).Milliseconds())
+	for d := range t.users.devices {
+		if deadline, ok := d.Deadline(); ok && deadline <= now && time.Since(t.tickedAt) >= 2*quietAfter {
+			t.tickedAt = time.Now()
+			return t.Control.Send(ctx, control.Record{Kind: control.Tick, User: d.User, Device: d.ID})
+		}
 	}
-	d := first.Value.(*active)
-	// Whichever is later, in case our clock is behind the broker's.
-	if now := max(time.Now().UnixMilli(), t.clock+time.Since(t.clockAt).Milliseconds()); now < d.Window.Deadline(t.Rules.Window) {
-		return nil, nil
+	return nil
+}
+
+// decode inspects each record, except the survivors of a log that was replaced.
+func (t *task) decode(records []stream.Record) []Input {
+	inputs := make([]Input, len(records))
+	for i, r := range records {
+		if r.Time > t.reader.clock {
+			t.reader.clock, t.reader.clockAt = r.Time, time.Now()
+		}
+		inputs[i].Record = r
+		if r.Time == 0 || r.Time > t.lease.checkpoint.Skip {
+			inputs[i] = Inspect(&t.decoder, r, t.reader.clock, t.partition, t.Source, t.Control.Key)
+		}
 	}
-	t.tickedAt = time.Now()
-	return nil, t.Control.Send(ctx, control.Record{Kind: control.Tick, User: d.User, Device: d.ID})
+	return inputs
 }
 
 // Input is a record of the telemetry topic, decoded and checked.
@@ -58,8 +92,8 @@ type Input struct {
 
 // Inspect decodes a record of a partition, at the log time given, and checks
 // that it is from whom it says.
-func Inspect(r stream.Record, logTime int64, partition int, source stream.Source, key []byte) Input {
-	entry, err := recording.Decode(r.Value, logTime)
+func Inspect(decoder *event.Decoder, r stream.Record, logTime int64, partition int, source stream.Source, key []byte) Input {
+	entry, err := recording.DecodeWith(decoder, r.Value, logTime)
 	in := Input{Entry: entry, Record: r}
 	if err != nil {
 		reason := "malformed"
@@ -82,9 +116,9 @@ func Inspect(r stream.Record, logTime int64, partition int, source stream.Source
 		in.refuse("mismatch", fmt.Sprintf("the subject or key disagrees with the body, which is for %s", stored.Key(user, id)))
 	case in.Control != nil && in.Control.Verify(key) != nil:
 		in.refuse("forged", control.ErrForged.Error())
-	case in.Control != nil && in.Control.Kind == control.Erase && logTime-in.Control.T > eraseWithin.Milliseconds():
+	case in.is(control.Erase) && logTime-in.Control.T > eraseWithin.Milliseconds():
 		in.refuse("forged", "the erasure is too old to be other than a copy")
-	case in.Control != nil && in.Control.Kind == control.Tick:
+	case in.is(control.Tick):
 		in.Control = nil
 	case source.Partition(user) != partition:
 		in.Misplaced = true
@@ -103,17 +137,4 @@ func (in *Input) refuse(reason, detail string) {
 // Acts reports whether the record is one for a device of this partition.
 func (in *Input) Acts() bool { return in.Usable() && !in.Misplaced }
 
-func (t *tenure) decode(records []stream.Record) []Input {
-	inputs := make([]Input, len(records))
-	for i, r := range records {
-		if r.Time > t.clock {
-			t.clock, t.clockAt = r.Time, time.Now()
-		}
-		if r.Time != 0 && r.Time <= t.checkpoint.Skip {
-			inputs[i] = Input{Record: r}
-			continue
-		}
-		inputs[i] = Inspect(r, t.clock, t.partition, t.Source, t.Control.Key)
-	}
-	return inputs
-}
+func (in *Input) is(kind control.Kind) bool { return in.Control != nil && in.Control.Kind == kind }

@@ -1,146 +1,236 @@
 package pipeline
 
 import (
-	"container/list"
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/device"
-	"github.com/bubblemap/bubblemap/internal/infra/spare"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/state"
 )
 
-// user is in memory while a step touches it or one of its devices has an open
-// cycle, so memory follows the active devices.
+// users caches a partition's users. One is in memory until the next commit, and
+// then for as long as a device has a deadline, so memory follows the active devices.
+type users struct {
+	store     state.Reader
+	partition int
+	rules     *device.Rules
+	out       *device.Output
+
+	byName  map[string]*user
+	touched map[string]*user  // since the last commit
+	devices map[*active]*user // every active device, with its user
+}
+
 type user struct {
 	device.User
+	name   string
 	active map[string]*active
 	// damage is why the stored record cannot be used. It is then left untouched.
 	damage error
-	// orphans deletes what a damaged record no longer names.
+	// A damaged record no longer names what else is stored of the user. So orphans
+	// deletes all that was found of it, and listed is what the roster says.
 	orphans []state.Write
-	// listed is what the roster still says of its devices.
-	listed map[string]device.Listing
+	listed  map[string]device.Listing
 }
 
-func newUser() *user {
-	return &user{User: device.User{Devices: map[string]*device.State{}}, active: map[string]*active{}}
+func newUser(name string) *user {
+	return &user{User: device.User{Devices: map[string]*device.State{}}, name: name, active: map[string]*active{}}
 }
 
+// active is a device that is in memory.
 type active struct {
 	*device.Device
-	owner *user
-	// place is in tenure.open, or nil.
-	place *list.Element
 	// damage is why the stored model cannot be used.
 	damage error
-	// lent is the batches that the window has taken, oldest first.
-	lent []loan
+	// kept is the batches that its open cycles use, oldest first.
+	kept []keptBatch
 }
 
-type loan struct {
-	offset int64
+type keptBatch struct {
 	batch  *event.Batch
+	offset int64
 }
 
-// recycle takes note of a record that was applied, and gives the decoder the
-// memory of those that the window no longer needs.
-func (a *active) recycle(offset int64, b *event.Batch) {
-	if held := a.Window.Held; len(held) > 0 && held[len(held)-1].Offset == offset && b != nil {
-		a.lent = append(a.lent, loan{offset, b})
+// recycle follows each record, and gives the decoder the batches that the device
+// no longer needs.
+func (d *active) recycle(decoder *event.Decoder, b *event.Batch, offset int64) {
+	if b != nil && d.Kept(offset) {
+		d.kept = append(d.kept, keptBatch{b, offset})
 	}
-	needed, open := a.Window.Needs()
-	for len(a.lent) > 0 && (!open || a.lent[0].offset < needed) {
-		for _, s := range a.lent[0].batch.Sensors() {
-			if s != nil {
-				spare.Series.Put(s)
-			}
-		}
-		a.lent = slices.Delete(a.lent, 0, 1)
+	oldest, _, needs := d.Needs()
+	for len(d.kept) > 0 && (!needs || d.kept[0].offset < oldest) {
+		decoder.Recycle(d.kept[0].batch)
+		d.kept = slices.Delete(d.kept, 0, 1)
 	}
 }
 
 // load brings in the users and models that the inputs need, in two round trips.
-func (t *tenure) load(ctx context.Context, inputs []Input) error {
-	var names, keys []string
-	for i := range inputs {
-		if !inputs[i].Acts() {
-			continue
-		}
-		name, _ := inputs[i].Owner()
-		if t.users[name] == nil {
-			t.users[name] = newUser()
-			names, keys = append(names, name), append(keys, event.Escape(name))
-		}
-		t.touched[name] = t.users[name]
-	}
-	values, err := t.Store.Get(ctx, t.partition, stored.Users, keys...)
-	if err != nil {
-		return err
-	}
-	for i, value := range values {
-		if u := t.users[names[i]]; value != nil {
-			// A newer worker can use what we cannot, so that stops the partition.
-			if u.damage = stored.Decode(value, &u.User); errors.Is(u.damage, stored.ErrNewer) {
-				return u.damage
-			}
-		}
-	}
-	if err := t.findOrphans(ctx, inputs); err != nil {
-		return err
-	}
-	return t.activate(ctx, inputs)
-}
-
-func (t *tenure) activate(ctx context.Context, inputs []Input) error {
-	var enrolled [][2]string
+func (c *users) load(ctx context.Context, inputs []Input) error {
+	ctx, cancel := outlastStop(ctx, waitTimeout)
+	defer cancel()
+	var missing []*user
 	var keys []string
 	for i := range inputs {
 		if !inputs[i].Acts() {
 			continue
 		}
-		name, id := inputs[i].Owner()
-		u := t.users[name]
-		if s := u.Devices[id]; u.damage == nil && s != nil && u.active[id] == nil && !slices.Contains(enrolled, [2]string{name, id}) {
-			if model, ok := s.Model(); ok {
-				enrolled, keys = append(enrolled, [2]string{name, id}), append(keys, stored.ModelKey(name, id, model.Version))
-			}
+		name, _ := inputs[i].Owner()
+		if c.byName[name] == nil {
+			c.byName[name] = newUser(name)
+			missing, keys = append(missing, c.byName[name]), append(keys, event.Escape(name))
 		}
+		c.touched[name] = c.byName[name]
 	}
-	values, err := t.Store.Get(ctx, t.partition, stored.Models, keys...)
+	values, err := c.store.Get(ctx, c.partition, stored.Users, keys...)
 	if err != nil {
 		return err
 	}
-	for i, value := range values {
-		var model []byte
-		err := stored.Decode(value, &model)
-		if errors.Is(err, stored.ErrNewer) {
-			return err
+	for i, u := range missing {
+		if values[i] != nil {
+			u.damage = stored.Decode(values[i], &u.User)
 		}
-		t.start(enrolled[i][0], enrolled[i][1], model, err)
+		// A newer worker can use what we cannot, so that stops the partition.
+		if errors.Is(u.damage, stored.ErrNewer) {
+			return u.damage
+		}
+	}
+	return c.loadDevices(ctx, inputs)
+}
+
+// loadDevices opens the inputs' devices that have a model. For a damaged user that
+// is about to be cleared, it finds what is left instead.
+func (c *users) loadDevices(ctx context.Context, inputs []Input) error {
+	var enrolled []Input
+	var keys []string
+	for _, in := range inputs {
+		if !in.Acts() {
+			continue
+		}
+		name, id := in.Owner()
+		u := c.byName[name]
+		if u.damage != nil && (in.is(control.Erase) || in.is(control.Reset)) {
+			if err := c.findOrphans(ctx, u); err != nil {
+				return err
+			}
+		}
+		if s := u.Devices[id]; u.damage == nil && s != nil && u.active[id] == nil {
+			if model, ok := s.Model(); ok && !slices.Contains(keys, stored.ModelKey(name, id, model.Version)) {
+				enrolled, keys = append(enrolled, in), append(keys, stored.ModelKey(name, id, model.Version))
+			}
+		}
+	}
+	values, err := c.store.Get(ctx, c.partition, stored.Models, keys...)
+	if err != nil {
+		return err
+	}
+	for i, in := range enrolled {
+		var model []byte
+		damage := stored.Decode(values[i], &model)
+		if errors.Is(damage, stored.ErrNewer) {
+			return damage
+		}
+		name, id := in.Owner()
+		d := c.open(c.byName[name], id, model)
+		d.damage = cmp.Or(damage, d.damage)
 	}
 	return nil
 }
 
-// start puts a device to work. One whose model is damaged keeps its level, and
-// goes on with passcodes and external scores until it gets a new model.
-func (t *tenure) start(name, id string, model []byte, damage error) *active {
-	u := t.users[name]
-	if u.Devices[id] == nil {
+// open returns one of a user's devices, and makes it active with the model if it is
+// not yet. If the model is damaged, the device keeps its level, and goes on with
+// passcodes and external scores until it gets a new one.
+func (c *users) open(u *user, id string, model []byte) *active {
+	if d := u.active[id]; d != nil {
+		return d
+	}
+	d := &active{}
+	d.Device, d.damage = device.Open(c.rules, u.name, id, u.Devices[id], model, c.out)
+	if d.damage != nil {
+		d.Device, _ = device.Open(c.rules, u.name, id, u.Devices[id], nil, c.out) // cannot fail without a model
+	}
+	u.active[id], c.devices[d] = d, u
+	return d
+}
+
+// changes returns a write for each user that has changed since the last call.
+func (c *users) changes() (writes []state.Write) {
+	for name, u := range c.touched {
+		changed := false
+		for _, d := range u.active {
+			changed = d.TakeChanged() || changed
+		}
+		if changed {
+			writes = append(writes, state.Write{Table: stored.Users, Key: event.Escape(name), Value: stored.Encode(u.User)})
+		}
+	}
+	return writes
+}
+
+// evict follows a commit, and drops the devices that have no deadline.
+func (c *users) evict() {
+	for name, u := range c.touched {
+		for id, d := range u.active {
+			if _, ok := d.Deadline(); !ok {
+				delete(u.active, id)
+				delete(c.devices, d)
+			}
+		}
+		if len(u.active) == 0 {
+			delete(c.byName, name)
+		}
+	}
+	clear(c.touched)
+}
+
+// clear leaves a user with no devices, in memory and in the store.
+func (c *users) clear(u *user) {
+	for _, d := range u.active {
+		delete(c.devices, d)
+	}
+	c.out.Writes = append(append(c.out.Writes, u.orphans...), state.Write{Table: stored.Users, Key: event.Escape(u.name)})
+	*u = *newUser(u.name)
+}
+
+// salvage replaces a damaged user with new devices at their listed levels. The one that
+// is being reset starts locked: subscribers may have it so, and the reset must reach them.
+func (c *users) salvage(u *user, reset string, offset int64) {
+	listed := u.listed
+	listed[reset] = device.Listing{Locked: true}
+	c.clear(u)
+	for id, listing := range listed {
 		u.Devices[id] = &device.State{}
+		c.open(u, id, nil).Salvage(listing, offset)
 	}
-	a := &active{owner: u}
-	if damage == nil {
-		a.Device, damage = device.Open(t.Rules, name, id, u.Devices[id], model, &t.out)
+}
+
+// findOrphans searches the tables for what is stored of a damaged user.
+func (c *users) findOrphans(ctx context.Context, u *user) error {
+	prefix := event.Escape(u.name) + "."
+	u.listed = map[string]device.Listing{}
+	for _, table := range []string{stored.Models, stored.Samples, stored.Jobs, stored.Roster, stored.History} {
+		err := c.store.Scan(ctx, c.partition, table, func(key string, value []byte) error {
+			id, ours := strings.CutPrefix(key, prefix)
+			if ours {
+				u.orphans = append(u.orphans, state.Write{Table: table, Key: key})
+			}
+			if ours && table == stored.Roster {
+				var listing device.Listing
+				if stored.Decode(value, &listing) != nil {
+					listing.Locked = true
+				}
+				u.listed[stored.Unescape(id)] = listing
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
 	}
-	if damage != nil {
-		a.Device, _ = device.Open(t.Rules, name, id, u.Devices[id], nil, &t.out) // cannot fail without a model
-		a.damage = fmt.Errorf("the device's model cannot be read, so its behaviour is not scored: train it again: %w", damage)
-	}
-	u.active[id] = a
-	return a
+	return nil
 }

@@ -5,6 +5,7 @@ package replay
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/bubblemap/bubblemap/internal/decide/control"
@@ -29,9 +30,9 @@ type Replay struct {
 
 	offset  int64
 	out     device.Output
-	devices map[[2]string]*player
+	users   map[string]*device.User
+	players map[[2]string]*player
 	order   []*player
-	counts  map[string]int // devices, by user
 }
 
 type player struct {
@@ -42,24 +43,30 @@ type player struct {
 
 // Feed takes the next entry.
 func (r *Replay) Feed(e recording.Entry) error {
+	if r.users == nil {
+		r.users, r.players = map[string]*device.User{}, map[[2]string]*player{}
+	}
+	name, id := e.Owner()
+	if r.users[name] == nil {
+		r.users[name] = &device.User{Devices: map[string]*device.State{}}
+	}
+	u := r.users[name]
 	if e.Control != nil && e.Control.Kind == control.Erase {
-		return r.erase(e.Control, e.LogTime)
+		u.Erase(e, func(id string) *device.Device { return r.players[[2]string{name, id}].Device })
+		maps.DeleteFunc(r.players, func(_ [2]string, p *player) bool { return p.User == name })
+		r.order = slices.DeleteFunc(r.order, func(p *player) bool { return p.User == name })
+		return r.emit()
 	}
-	if user, id := e.Owner(); r.devices[[2]string{user, id}] == nil && !device.Introduces(e) {
-		return nil
-	}
-	p, err := r.player(e)
-	if err != nil {
-		return e.Locate(err)
-	}
-	var flaws []device.Flaw
-	switch {
-	case p == nil:
-		flaws = append(flaws, device.TooManyDevices)
-	case p.given && e.Control != nil && e.Control.Model != nil:
-	default:
+	admitted, flaws := u.Admit(e)
+	if admitted {
+		p, err := r.player(name, id, e.LogTime)
+		if err != nil {
+			return e.Locate(fmt.Errorf("the model of %q, device %q: %w", name, id, err))
+		}
 		p.sensed = p.sensed || e.Batch != nil && e.Batch.Len() > len(e.Batch.Events)
-		flaws = r.apply(p, e)
+		if !p.given || e.Control == nil || e.Control.Model == nil {
+			flaws = r.apply(p, e)
+		}
 	}
 	for _, flaw := range flaws {
 		if r.Warn != nil {
@@ -69,50 +76,29 @@ func (r *Replay) Feed(e recording.Entry) error {
 	return r.emit()
 }
 
-func (r *Replay) erase(c *control.Record, logTime int64) error {
-	r.order = slices.DeleteFunc(r.order, func(p *player) bool {
-		if p.User == c.User {
-			p.Erase(c.T, logTime)
-			delete(r.devices, [2]string{p.User, p.ID})
-		}
-		return p.User == c.User
-	})
-	delete(r.counts, c.User)
-	return r.emit()
-}
-
 func (r *Replay) apply(p *player, e recording.Entry) []device.Flaw {
 	r.offset++
 	return p.Apply(e, r.offset)
 }
 
-func (r *Replay) player(e recording.Entry) (*player, error) {
-	user, id := e.Owner()
-	if p := r.devices[[2]string{user, id}]; p != nil || r.counts[user] >= device.MaxPerUser {
+// player returns a device that has been admitted, and gives a new one its model.
+func (r *Replay) player(user, id string, logTime int64) (*player, error) {
+	if p := r.players[[2]string{user, id}]; p != nil {
 		return p, nil
 	}
-	d, err := device.Open(r.Rules, user, id, &device.State{}, nil, &r.out)
-	if err != nil {
-		return nil, err
-	}
-	if r.devices == nil {
-		r.devices, r.counts = map[[2]string]*player{}, map[string]int{}
-	}
+	d, _ := device.Open(r.Rules, user, id, r.users[user].Devices[id], nil, &r.out) // cannot fail without a model
 	p := &player{Device: d}
-	r.devices[[2]string{user, id}], r.order = p, append(r.order, p)
-	r.counts[user]++
+	r.players[[2]string{user, id}], r.order = p, append(r.order, p)
 	if r.Models == nil {
 		return p, nil
 	}
-	model, err := r.Models(user, id, e.LogTime)
-	if err == nil && model != nil {
-		p.given = r.Override
-		if flaws := r.apply(p, recording.Entry{Control: model}); len(flaws) > 0 {
-			err = errors.New(flaws[0].Detail)
-		}
+	model, err := r.Models(user, id, logTime)
+	if err != nil || model == nil {
+		return p, err
 	}
-	if err != nil {
-		return nil, fmt.Errorf("the model of %q, device %q: %w", user, id, err)
+	p.given = r.Override
+	if flaws := r.apply(p, recording.Entry{Control: model}); len(flaws) > 0 {
+		return nil, errors.New(flaws[0].Detail)
 	}
 	return p, nil
 }

@@ -35,7 +35,7 @@ func (t *Topic) Each(ctx context.Context, visit func(recording.Entry) error) err
 	}
 	seen := map[[2]string]bool{}
 	_, err := topic.Read(ctx, t.Source, stream.Telemetry, r, func(partition int, record stream.Record, clock int64) error {
-		in := pipeline.Inspect(record, clock, partition, t.Source, t.Key)
+		in := pipeline.Inspect(nil, record, clock, partition, t.Source, t.Key)
 		if !in.Acts() {
 			if len(in.Flaws) > 0 && !in.Misplaced {
 				t.Rejected++

@@ -1,15 +1,11 @@
 package pipeline
 
 import (
-	"container/list"
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
 	"time"
 
-	"github.com/bubblemap/bubblemap/internal/decide/control"
-	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
@@ -45,84 +41,89 @@ func ReadCheckpoint(ctx context.Context, store state.Reader, partition int) (c C
 	return c, err
 }
 
-// tenure is all that is held in memory for a partition, between taking it over
-// and the first fault.
-type tenure struct {
-	*Pipeline
-	claim     stream.Claim
-	partition int
-	label     string // the partition, for metrics
-	lease     state.Lease
-	commits   int64
-	reader    stream.Reader
-
+// lease is the right to commit to a partition, and the place in the log that goes
+// with each commit.
+type lease struct {
+	state.Lease
+	store   state.Store
+	claim   stream.Claim
+	commits int64
+	// checkpoint follows the records, and committed is the one in the store.
 	checkpoint, committed Checkpoint
-	// cursor is one past the latest record that was read. It trails
-	// checkpoint.Next while records are read again.
-	cursor int64
-	// clock is the log's time, which is never let run backwards, and clockAt is
-	// when by our own clock it last moved.
-	clock   int64
-	clockAt time.Time
+	acked                 int64 // the position that the broker has been told
+}
 
-	users   map[string]*user
-	touched map[string]*user // in this step
-	open    list.List        // of *active: devices with open cycles, quietest first
-	// erased holds the offset of each erasure that the position has yet to pass.
-	erased  map[string]int64
-	out     device.Output
-	trained []control.Record // operators' models that came into force in this step
+// commit stores the writes and the checkpoint, unless the lease has ended.
+func (l *lease) commit(ctx context.Context, writes []state.Write) error {
+	ctx, cancel := outlastStop(ctx, waitTimeout)
+	defer cancel()
+	l.commits++
+	writes = append(writes, state.Write{Table: stored.Checkpoints, Key: positionKey, Value: stored.Encode(l.checkpoint)})
+	err := l.store.Commit(ctx, state.Commit{Lease: l.Lease, Number: l.commits, Writes: writes})
+	if err == nil {
+		l.committed = l.checkpoint
+	}
+	return err
+}
 
-	outboxFull bool // the store has an outbox
-	acked      int64
-	// When each chore was last done.
-	settledAt, positionAt, ackedAt, tickedAt, alertedAt time.Time
+// acknowledge tells the broker the committed position. It never goes back, since
+// an acknowledgement that is ahead of the store is the evidence of a store that did.
+func (l *lease) acknowledge(ctx context.Context) {
+	ctx, cancel := outlastStop(ctx, time.Second)
+	defer cancel()
+	if position := l.committed.Position; position > l.acked && l.claim.Ack(ctx, position) == nil {
+		l.acked = position
+	}
 }
 
 var errStateLost = errors.New("state has been lost, and the log no longer reaches back far enough to rebuild it: " +
 	"restore a newer backup, or accept that locks may be forgotten and start once with --accept-state-loss")
 
-// takeOver deposes the last owner, publishes what it left in the outbox, and
+// takeOver ends the last owner's lease, publishes what it left in the outbox, and
 // opens the log at its position.
-func (p *Pipeline) takeOver(ctx context.Context, claim stream.Claim) (_ *tenure, err error) {
-	t := &tenure{Pipeline: p, claim: claim, partition: claim.Partition(), users: map[string]*user{}, touched: map[string]*user{}}
-	t.label = strconv.Itoa(t.partition)
-	if err := t.acquire(ctx); err != nil {
-		return nil, err
+func (t *task) takeOver(ctx context.Context, claim stream.Claim) (err error) {
+	if err := t.acquire(ctx, claim); err != nil {
+		return err
 	}
 	if err := t.publish(ctx); err != nil {
-		return nil, err
+		return err
 	}
-	t.out.Reset()
 	ctx, cancel := context.WithTimeout(ctx, waitTimeout)
 	defer cancel()
 	if err := t.reconcile(ctx); err != nil {
-		return nil, err
+		return err
 	}
-	t.cursor, t.clock, t.clockAt = t.checkpoint.Position, t.checkpoint.Clock, time.Now()
-	t.reader, err = p.Source.Open(ctx, stream.Telemetry, t.partition, t.cursor)
-	return t, err
+	t.users = users{
+		store: t.Store, partition: t.partition, rules: t.Rules, out: &t.outbox.Output,
+		byName: map[string]*user{}, touched: map[string]*user{}, devices: map[*active]*user{},
+	}
+	t.reader = reader{next: t.lease.checkpoint.Position, clock: t.lease.checkpoint.Clock, clockAt: time.Now()}
+	t.reader.Reader, err = t.Source.Open(ctx, stream.Telemetry, t.partition, t.reader.next)
+	return err
 }
 
-func (t *tenure) acquire(ctx context.Context) (err error) {
+// acquire takes the lease, and reads what the last commit left in the checkpoint table.
+func (t *task) acquire(ctx context.Context, claim stream.Claim) error {
 	ctx, cancel := context.WithTimeout(ctx, waitTimeout)
 	defer cancel()
-	if t.lease, err = t.Store.Acquire(ctx, t.partition); err != nil {
+	granted, err := t.Store.Acquire(ctx, t.partition)
+	if err != nil {
 		return err
 	}
-	if t.checkpoint, err = ReadCheckpoint(ctx, t.Store, t.partition); err != nil {
+	c, err := ReadCheckpoint(ctx, t.Store, t.partition)
+	if err != nil {
 		return err
 	}
-	t.committed = t.checkpoint
-	if _, err := stored.Get(ctx, t.Store, t.partition, stored.Checkpoints, erasedKey, &t.erased); err != nil {
+	t.lease, t.erasures = lease{Lease: granted, store: t.Store, claim: claim, checkpoint: c, committed: c}, erasures{offsets: map[string]int64{}}
+	if _, err := stored.Get(ctx, t.Store, t.partition, stored.Checkpoints, erasedKey, &t.erasures.offsets); err != nil {
 		return err
 	}
-	t.outboxFull, err = stored.Get(ctx, t.Store, t.partition, stored.Checkpoints, outboxKey, &t.out.Messages)
+	t.outbox.stored, err = stored.Get(ctx, t.Store, t.partition, stored.Checkpoints, outboxKey, &t.outbox.Messages)
 	return err
 }
 
 // reconcile compares the checkpoint with the broker, in case either has gone back.
-func (t *tenure) reconcile(ctx context.Context) error {
+func (t *task) reconcile(ctx context.Context) error {
 	extents, err := t.Source.Extents(ctx, stream.Telemetry)
 	if err != nil {
 		return err
@@ -130,10 +131,10 @@ func (t *tenure) reconcile(ctx context.Context) error {
 	if t.partition >= len(extents) {
 		return errors.New("the broker has not reported the partition yet")
 	}
-	if t.acked, err = t.claim.Acked(ctx); err != nil {
+	if t.lease.acked, err = t.lease.claim.Acked(ctx); err != nil {
 		return err
 	}
-	extent, c, log := extents[t.partition], &t.checkpoint, t.Log.With("partition", t.partition)
+	extent, c, log := extents[t.partition], &t.lease.checkpoint, t.Log.With("partition", t.partition)
 	same, err := t.sameLog(ctx, extent)
 	expired := extent.Trimmed && extent.First > c.Position
 	switch {
@@ -143,14 +144,14 @@ func (t *tenure) reconcile(ctx context.Context) error {
 		log.Error("the telemetry topic was replaced or has lost its latest records; state is kept, and cycles that were open are lost")
 		t.Metrics.losses.WithLabelValues("log").Inc()
 		*c = Checkpoint{Clock: c.Clock, Base: c.Base + c.Next, Skip: max(c.Skip, c.Stamp)}
-		t.acked = -1
-	case t.acked > c.Position && expired && !t.AcceptLoss:
+		t.lease.acked = -1
+	case t.lease.acked > c.Position && expired && !t.AcceptLoss:
 		return errStateLost
-	case t.acked > c.Position && expired:
+	case t.lease.acked > c.Position && expired:
 		log.Error("state has been lost, and the log is too short to rebuild it; going on, as --accept-state-loss asks")
 		t.Metrics.losses.WithLabelValues("state").Inc()
-	case t.acked > c.Position:
-		log.Warn("the store is older than what was published; rebuilding from the log", "from", c.Position, "to", t.acked)
+	case t.lease.acked > c.Position:
+		log.Warn("the store is older than what was published; rebuilding from the log", "from", c.Position, "to", t.lease.acked)
 		t.Metrics.rebuilds.Inc()
 	case expired && c.Position < c.Next:
 		log.Error("records that open cycles needed have expired from the log, and unread ones may have too: its retention is too short")
@@ -160,8 +161,8 @@ func (t *tenure) reconcile(ctx context.Context) error {
 }
 
 // sameLog checks that the latest record that was processed is still in its place.
-func (t *tenure) sameLog(ctx context.Context, extent stream.Extent) (bool, error) {
-	last := t.checkpoint.Next - 1
+func (t *task) sameLog(ctx context.Context, extent stream.Extent) (bool, error) {
+	last := t.lease.checkpoint.Next - 1
 	if last < extent.First || last >= extent.End {
 		return last < extent.First, nil
 	}
@@ -176,9 +177,9 @@ func (t *tenure) sameLog(ctx context.Context, extent stream.Extent) (bool, error
 	}
 	r := records[0]
 	if r.Offset == last {
-		return r.Time == t.checkpoint.Stamp || r.Time == 0 || t.checkpoint.Stamp == 0, nil
+		return r.Time == t.lease.checkpoint.Stamp || r.Time == 0 || t.lease.checkpoint.Stamp == 0, nil
 	}
 	// That record is gone. If it was only deleted, the one after is no older,
 	// and reading on from the position is right either way.
-	return r.Time >= t.checkpoint.Stamp, nil
+	return r.Time >= t.lease.checkpoint.Stamp, nil
 }
