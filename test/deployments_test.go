@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/bubblemap/bubblemap/internal/lab/testenv"
+	"github.com/bubblemap/bubblemap/stream"
+	"github.com/bubblemap/bubblemap/stream/jetstream"
 )
 
 func TestOneRecordingGivesTheSameEventsEverywhere(t *testing.T) {
@@ -157,13 +159,33 @@ func TestAWorkerCutOffFromRedisHandsOverItsPartitions(t *testing.T) {
 
 func TestTheLossOfARedisClusterNodeStopsOnlyItsPartitions(t *testing.T) {
 	t.Parallel()
-	nodes := testenv.StartRedisCluster(t)
-	s := newShell(t, quick, "--stream", testenv.StartNATS(t, nil).ClientURL(), "--state", nodes[1].URL())
+	nodes, url := testenv.StartRedisCluster(t), testenv.StartNATS(t, nil).ClientURL()
+	s := newShell(t, quick, "--stream", url, "--state", nodes[1].URL())
 	w := s.start()
 	testenv.Eventually(t, func() error { return shared([]*worker{w}, 4) })
+	options := stream.Defaults()
+	options.Partitions = 4
+	broker, err := jetstream.Connect(t.Context(), url, options)
+	testenv.Must(t, err)
+	defer broker.Close()
+	users := 0
+	theftOn := func(partition int) string {
+		for users++; broker.Partition(fmt.Sprint("user-", users)) != partition; {
+			users++
+		}
+		return theft(fmt.Sprint("user-", users), 0)
+	}
+
 	nodes[0].Kill() // it has the slot of partition 3
 	testenv.Eventually(t, w.logged("a server is unavailable"))
-	time.Sleep(3 * time.Second) // two leases
-	s.run("publish", s.write("in.jsonl", theft("a", 0)+theft("b", 0)+theft("c", 0)+theft("d", 0)))
-	testenv.Eventually(t, func() error { return contains(fmt.Sprint(story(t, s.run("events"))), "3>4") })
+	s.run("publish", s.write("stopped.jsonl", theftOn(3)))
+	// The last round begins after the time at which a worker without a store gives
+	// up its partitions. Each must lock exactly the users of the other three.
+	var want string
+	for began, last := time.Now(), false; !last; {
+		last = time.Since(began) > 2*lease
+		s.run("publish", s.write("in.jsonl", theftOn(0)+theftOn(1)+theftOn(2)))
+		want += newShell(t, quick).run("replay", s.path("in.jsonl"))
+		s.awaitEvents(want)
+	}
 }

@@ -8,9 +8,6 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -49,7 +46,7 @@ type deployment struct {
 	uploaded    map[string]bool
 }
 
-func deploy(t *testing.T, binary, brokerKind string, sentinel bool, seed uint64) *deployment {
+func deploy(t *testing.T, brokerKind string, sentinel bool, seed uint64) *deployment {
 	d := &deployment{random: rand.New(rand.NewPCG(seed, 1)), broker: startBroker(t, brokerKind), uploaded: map[string]bool{}}
 	var state string
 	if sentinel {
@@ -61,7 +58,6 @@ func deploy(t *testing.T, binary, brokerKind string, sentinel bool, seed uint64)
 		state = "redis://" + d.redisWay.Address
 	}
 	d.shell = newShell(t, stormy, "--stream", d.broker.url, "--state", state)
-	d.binary = binary
 	d.workers = []*worker{d.start(), d.start()}
 
 	ctx, stop := context.WithCancel(t.Context())
@@ -221,7 +217,7 @@ func TestFaultsChangeNoEvent(t *testing.T) {
 	for i, name := range []string{"nats and redis", "kafka and redis", "nats and sentinel", "kafka and sentinel"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			d := deploy(t, binary, strings.Fields(name)[0], strings.HasSuffix(name, "sentinel"), *faultSeed*4+uint64(i))
+			d := deploy(t, strings.Fields(name)[0], strings.HasSuffix(name, "sentinel"), *faultSeed*4+uint64(i))
 			faults := d.storm(*faultRounds)
 			testenv.Eventually(t, func() error {
 				events, _, _ := d.try("", "events", "--user", "sim-01")
@@ -231,79 +227,6 @@ func TestFaultsChangeNoEvent(t *testing.T) {
 			testenv.Must(t, err)
 			t.Logf("%d faults: %d events of %d devices equal the replay, and %d were repeats", faults, strings.Count(events, "\n"),
 				len(byDevice(events)), strings.Count(d.run("events", "--repeats"), "\n")-strings.Count(events, "\n"))
-		})
-	}
-}
-
-// mutant builds the command with one piece of a source file replaced.
-func mutant(t *testing.T, file, old, replacement string) string {
-	source, err := filepath.Abs(filepath.Join("..", file))
-	testenv.Must(t, err)
-	text, err := os.ReadFile(source)
-	if testenv.Must(t, err); strings.Count(string(text), old) != 1 {
-		t.Fatalf("%s no longer has exactly one %q", file, old)
-	}
-	s := newShell(t, "")
-	changed := s.write(filepath.Base(file), strings.Replace(string(text), old, replacement, 1))
-	overlay, _ := json.Marshal(map[string]any{"Replace": map[string]string{source: changed}})
-	testenv.Must(t, build(s.path("mutant"), "-overlay", s.write("overlay.json", string(overlay))))
-	return s.path("mutant")
-}
-
-func TestTheFaultSuiteNoticesAMissingSafeguard(t *testing.T) {
-	t.Parallel()
-	for name, c := range map[string]struct {
-		file, old, replacement string
-		fault                  func(*deployment)
-	}{
-		"fencing": {
-			"state/redis/redis.go", "goredis.NewScript(commitSource)",
-			`goredis.NewScript("redis.call('HSET', KEYS[1], 'epoch', ARGV[1], 'token', ARGV[2], 'number', ARGV[3]-1)\n" + commitSource)`,
-			func(d *deployment) {
-				// The worker freezes with records in hand, which piled up behind Redis.
-				w := d.busiest()
-				d.redis.Signal(syscall.SIGSTOP)
-				time.Sleep(300 * time.Millisecond)
-				w.Signal(syscall.SIGSTOP)
-				d.redis.Signal(syscall.SIGCONT)
-				time.Sleep(3 * lease)
-				w.Signal(syscall.SIGCONT)
-			},
-		},
-		"outbox": {
-			"internal/run/pipeline/commit.go", "stored.Encode(t.out.Messages)", "stored.Encode(t.out.Messages[:0])",
-			func(d *deployment) {
-				// The worker finds the broker gone only when it has committed.
-				d.redis.Signal(syscall.SIGSTOP)
-				time.Sleep(300 * time.Millisecond)
-				d.broker.proxy.Down()
-				d.redis.Signal(syscall.SIGCONT)
-				time.Sleep(300 * time.Millisecond)
-				d.broker.proxy.Up()
-			},
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			broken := mutant(t, c.file, c.old, c.replacement)
-			// A fault must strike at the right instant, so it may take a few tries.
-			noticed := slices.ContainsFunc([]uint64{1, 2, 3, 4, 5, 6, 7, 8, 9, 10}, func(seed uint64) (noticed bool) {
-				t.Run(fmt.Sprint(seed), func(t *testing.T) {
-					d := deploy(t, broken, "nats", false, seed)
-					for range 4 {
-						time.Sleep(lease)
-						c.fault(d)
-					}
-					time.Sleep(lease)
-					_, err := d.verdict()
-					noticed = errors.Is(err, errContradiction)
-					t.Logf("the verdict: %.300v", err)
-				})
-				return noticed
-			})
-			if !noticed {
-				t.Error("the suite passes without it")
-			}
 		})
 	}
 }

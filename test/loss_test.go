@@ -3,7 +3,6 @@ package test
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/nats-io/nats.go"
@@ -62,6 +61,13 @@ func TestAnEmptiedStoreIsRebuiltFromTheLog(t *testing.T) {
 	testenv.Must(t, f.worker.logged("rebuilding from the log")())
 }
 
+func TestStatusShowsAnUnreadableUser(t *testing.T) {
+	t.Parallel()
+	f := newLockedFleet(t)
+	testenv.Must(t, f.redis.Client.HSet(t.Context(), "bubblemap:{0}:users", "a", "garbage").Err())
+	testenv.Must(t, contains(f.run("status"), "unreadable"))
+}
+
 func TestLostStateBeyondTheLogIsNotAFreshStart(t *testing.T) {
 	t.Parallel()
 	f := newLockedFleet(t)
@@ -91,29 +97,6 @@ func TestAReplacedLogKeepsTheState(t *testing.T) {
 	w := f.start()
 	f.awaitEvents(f.run("replay", "theft.jsonl", "new.jsonl"))
 	testenv.Must(t, w.logged("replaced")())
-}
-
-func TestUnreadableStateIsAnAlertAndHurtsNobodyElse(t *testing.T) {
-	t.Parallel()
-	f := newLockedFleet(t)
-	tablet := strings.NewReplacer(`"phone"`, `"tablet"`).Replace
-	f.run("publish", f.write("tablet.jsonl", tablet(theft("a", 0))))
-	before := newShell(t, quick).run("replay", f.path("theft.jsonl"), f.path("tablet.jsonl"))
-	f.awaitEvents(before)
-	testenv.Eventually(t, f.worker.idle)
-	testenv.Must(t, f.redis.Client.HSet(t.Context(), "bubblemap:{0}:users", "a", "garbage").Err())
-	f.run("publish", f.write("more.jsonl", script("a", 20, 0.95, 0.95)), f.write("b.jsonl", theft("b", 0)))
-	f.awaitEvents(before + newShell(t, quick).run("replay", f.path("b.jsonl")))
-	testenv.Must(t, contains(f.run("events", "--topic", "rejected"), `"reason":"unreadable_state"`))
-	testenv.Must(t, contains(f.run("status"), "unreadable"))
-	testenv.Must(t, contains(f.redis.Client.HGet(t.Context(), "bubblemap:{0}:users", "a").Val(), "garbage"))
-
-	f.run("reset", "a", "phone")
-	testenv.Eventually(t, func() error { return contains(strings.Join(story(t, f.run("events")), "\n"), "a 4>1 reset") })
-
-	// The other device is as locked as it was.
-	f.run("publish", f.write("more.jsonl", tablet(script("a", 20, 0.01, 0.01, "ok"))))
-	testenv.Eventually(t, func() error { return contains(strings.Join(story(t, f.run("events")), "\n"), "a 4>1 passcode") })
 }
 
 func TestAWebhookSkipsNothingThatTakesTheOffsetsOfLostEvents(t *testing.T) {

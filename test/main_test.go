@@ -48,29 +48,21 @@ func TestMain(m *testing.M) {
 	}
 	defer os.RemoveAll(dir)
 	binary = filepath.Join(dir, "bubblemap")
-	if err := build(binary); err != nil {
-		log.Panic(err)
+	if out, err := exec.Command("go", "build", "-o", binary, "../cmd/bubblemap").CombinedOutput(); err != nil {
+		log.Panicf("%v\n%s", err, out)
 	}
 	m.Run()
-}
-
-func build(path string, flags ...string) error {
-	out, err := exec.Command("go", slices.Concat([]string{"build", "-o", path}, flags, []string{"../cmd/bubblemap"})...).CombinedOutput()
-	if err != nil {
-		return fmt.Errorf("%w\n%s", err, out)
-	}
-	return nil
 }
 
 // shell is a folder and the flags that every command there is given.
 type shell struct {
 	*testing.T
-	binary, dir string
-	flags       []string
+	dir   string
+	flags []string
 }
 
 func newShell(t *testing.T, config string, flags ...string) *shell {
-	s := &shell{T: t, binary: binary, dir: t.TempDir()}
+	s := &shell{T: t, dir: t.TempDir()}
 	s.flags = slices.Concat(flags, []string{"--config", s.write("config.yaml", config), "--data-dir", s.path("data")})
 	return s
 }
@@ -87,7 +79,7 @@ func (s *shell) try(input string, args ...string) (stdout, stderr string, err er
 	ctx, cancel := context.WithTimeout(s.Context(), 2*testenv.Patience)
 	defer cancel()
 	var out, errOut bytes.Buffer
-	cmd := exec.CommandContext(ctx, s.binary, slices.Concat(s.flags, args)...)
+	cmd := exec.CommandContext(ctx, binary, slices.Concat(s.flags, args)...)
 	cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr = s.dir, strings.NewReader(input), &out, &errOut
 	err = cmd.Run()
 	return out.String(), errOut.String(), err
@@ -110,7 +102,7 @@ type worker struct {
 
 func (s *shell) launch(args ...string) *worker {
 	address := testenv.Address(testenv.FreePort(s))
-	command := slices.Concat([]string{s.binary}, s.flags, []string{"run", "--http", address, "--nats-listen", "127.0.0.1:0"}, args)
+	command := slices.Concat([]string{binary}, s.flags, []string{"run", "--http", address, "--nats-listen", "127.0.0.1:0"}, args)
 	return &worker{testenv.Start(s, nil, command...), "http://" + address}
 }
 

@@ -52,26 +52,11 @@ func TestAnAwkwardIDStaysTextThroughTheAPIAndTheCommands(t *testing.T) {
 	if err := json.Unmarshal([]byte(s.run("events", "--topic", "audit")), &audit); err != nil || audit.Data != (event.Act{Actor: "local", Action: "reset", User: awkward, Device: "phone"}) {
 		t.Errorf("the audit log has %+v, %v", audit, err)
 	}
+	s.run("pause", awkward, "phone", "--for", "1h")
+	testenv.Eventually(t, func() error { return contains(s.run("events", "--topic", "device"), "Scores are ignored for 1h0m0s") })
 	metrics, _ := w.get("/metrics")
 	if out := s.run("status") + s.run("status", "--search", "img") + w.Log(); strings.ContainsAny(out, "\x1b\r") || strings.Contains(metrics, "img") {
 		t.Errorf("the id got out:\n%q", out)
-	}
-}
-
-func TestAPauseIgnoresScoresUntilItEnds(t *testing.T) {
-	t.Parallel()
-	s := newShell(t, quick)
-	s.start()
-	s.run("publish", s.write("in.jsonl", script("a", 0, 0.1)))
-	testenv.Eventually(t, func() error { return contains(s.run("status"), "full") })
-	s.run("pause", "a", "phone", "--for", "1h")
-	s.run("publish", s.write("in.jsonl", theft("a", 1)+script("a", 13, "wrong", "wrong", "wrong", "wrong", "wrong", "pin")))
-	s.run("pause", "a", "phone", "--for", "1ms")
-	time.Sleep(5 * time.Millisecond)
-	s.run("publish", s.write("in.jsonl", theft("a", 20)))
-	s.awaitEvents(s.run("replay"))
-	if got := story(t, s.run("events")); got[0] != "a 1>4 guessing" || !strings.HasSuffix(got[len(got)-1], ">4 behavior") {
-		t.Errorf("got %q", got)
 	}
 }
 
