@@ -1,8 +1,17 @@
 package main
 
 import (
+	"io"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bubblemap/bubblemap/internal/intake/importer"
 )
 
 func TestImportCommand(t *testing.T) {
@@ -36,5 +45,40 @@ func TestImportCommand(t *testing.T) {
 				t.Errorf("got %q and %q, want %q and %q", &stdout, &stderr, c.stdout, c.stderr)
 			}
 		})
+	}
+}
+
+func TestAdviceNamesOnlyFlagsThatTheFormatTakes(t *testing.T) {
+	const axes = "time,x (m/s^2),y (m/s^2),z (m/s^2)\n"
+	var o importer.Options
+	limited, advised := addImportFlags(&cobra.Command{}, &o), 0
+	for _, text := range []string{
+		"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", `<?xml version="1.0"?>`, "a,b\n1,2\n", "time,b\n1,2\n", "time,time,t,x,y,z\n1,1,1,1,1,1\n",
+		axes + "5,1,1,9\n", axes + "01/02/2025 10:00:00,1,1,9\n", axes + "1735689600,0,0,1\n", axes + "1,0,0,0.1\n",
+		"time,action,x,y\n1,0,1,1\n", "time,score\n1,0.5\n", `{"_type":"location","tst":5,"lat":1,"lon":1}`,
+	} {
+		path := filepath.Join(t.TempDir(), "TotalAcceleration.csv")
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		for _, args := range [][]string{{"sensor-logger"}, {"phyphox"}, {"phyphox", "--start=1735689600"}, {"owntracks"}, {"csv"}} {
+			var said strings.Builder
+			cmd := newImportCommand()
+			cmd.SilenceUsage = true
+			cmd.SetArgs(append(args, path, "--user=a", "--device=b"))
+			cmd.SetOut(io.Discard)
+			cmd.SetErr(&said)
+			_ = cmd.ExecuteContext(t.Context()) // the error is printed
+			words := regexp.MustCompile(`--[a-z-]+`).FindAllString(said.String(), -1)
+			advised += len(words)
+			for _, flag := range limited {
+				if slices.Contains(words, "--"+flag.name) && !slices.Contains(flag.formats, args[0]) {
+					t.Errorf("%s refuses --%s, yet says: %s", args[0], flag.name, &said)
+				}
+			}
+		}
+	}
+	if advised == 0 {
+		t.Error("no advice was seen")
 	}
 }

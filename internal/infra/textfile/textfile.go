@@ -15,8 +15,20 @@ import (
 // Decode returns r's text as UTF-8 with no byte-order mark. It recognises gzip,
 // UTF-16 and UTF-32 by their first bytes. Anything else passes unchanged: a
 // legacy code page cannot be told from its bytes, so the caller must refuse
-// what is not valid UTF-8.
+// what is not valid UTF-8. A workbook, XML or the like gives a [ForeignError].
 func Decode(r io.Reader) (io.Reader, error) {
+	text, err := unpack(r)
+	if err != nil {
+		return nil, err
+	}
+	in := bufio.NewReader(text)
+	if kind := foreignKind(in); kind != "" {
+		return nil, ForeignError{kind}
+	}
+	return in, nil
+}
+
+func unpack(r io.Reader) (io.Reader, error) {
 	in := bufio.NewReader(r)
 	if starts(in, "\x1f\x8b") {
 		unzipped, err := gzip.NewReader(in)
@@ -28,7 +40,7 @@ func Decode(r io.Reader) (io.Reader, error) {
 	head, _ := in.Peek(2) // a failure to read comes up again at the next Read
 	switch {
 	case starts(in, "PK\x03\x04"):
-		return nil, errors.New("this is a zip archive: unpack it first")
+		return nil, errors.New("this is a zip archive or a workbook: unpack it, or export it as text")
 	case starts(in, "\xff\xfe\x00\x00"), starts(in, "\x00\x00\xfe\xff"):
 		return utf32.UTF32(utf32.BigEndian, utf32.UseBOM).NewDecoder().Reader(in), nil
 	case starts(in, "\xff\xfe"), len(head) == 2 && head[0] != 0 && head[1] == 0:

@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -12,12 +13,12 @@ import (
 
 var (
 	errNoZone  = errors.New("has no time zone: give --zone, such as UTC, +02:00 or Europe/Berlin")
-	errDate    = errors.New("is not a whole date with the year first, as in 2025-06-19T21:36:15Z: write it so, or choose another column with --time")
+	errDate    = errors.New("is not a whole date with the year first, as in 2025-06-19T21:36:15Z: write it so")
 	errNoUnit  = errors.New("has no unit: give --time-unit as s, ms, us or ns")
 	errRounded = errors.New("is the same in two rows and has lost its last digits, as in a spreadsheet: import the file as the app wrote it")
 
 	looksLikeDate = regexp.MustCompile(`^\d{1,4}[-/.]\w{1,3}[-/.]\d|^\d\d?:\d\d`)
-	dateAndZone   = regexp.MustCompile(`(?i)^(\d{4})[-/.](\d\d?)[-/.](\d\d?)[t ]+(\d\d?:\d\d:\d\d(?:[.,]\d+)?) *(\S*)$`)
+	dateAndZone   = regexp.MustCompile(`(?i)^(\d{4})[-/.](\d\d?)[-/.](\d\d?)[t _]+(\d\d?)[-:](\d\d)[-:](\d\d)(?:[.,](\d+)|[:_](\d{3}))? *(\S*)$`)
 	roundedTime   = regexp.MustCompile(`(?i)^\d\.\d{1,7}e\+?(09|9|12|15|18)$`)
 )
 
@@ -34,22 +35,23 @@ type clock struct {
 	// fromFirstRow is set while the one start waits for the first row's time.
 	fromFirstRow bool
 
-	previous string
-	guessed  bool
+	previous     string
+	previousDate time.Time
+	guessed      bool
 }
 
 // start says that a column's time was elapsed at the instant unix. Both are in nanoseconds.
 type start struct{ elapsed, unix int64 }
 
 // read returns Unix milliseconds.
-func (k *clock) read(text string, marks decimals) (int64, error) {
+func (k *clock) read(at place, text string, marks decimals) (int64, error) {
 	plain, err := marks.plain(text)
 	if err != nil {
 		return 0, err
 	}
 	if _, err := (decimals{}).number(plain); err != nil {
 		if looksLikeDate.MatchString(text) {
-			return k.date(text)
+			return k.date(at, text)
 		}
 		return 0, errNotNumber
 	}
@@ -81,14 +83,17 @@ func (k *clock) read(text string, marks decimals) (int64, error) {
 	return (from.unix + ns - from.elapsed) / millisecond, nil
 }
 
-func (k *clock) date(text string) (int64, error) {
-	t, err := parseDate(text, k.c.zone)
+func (k *clock) date(at place, text string) (int64, error) {
+	found, err := parseDate(text, k.c.zone)
 	switch {
+	case errors.Is(err, errDate):
+		return 0, fmt.Errorf("%w%s", err, k.c.forCSV(", or choose another column with --time"))
 	case err != nil:
 		return 0, err
 	case k.starts != nil:
 		return 0, errors.New("is a date, which needs no --start")
 	}
+	t := k.choose(at, text, found)
 	k.c.learnZone(t)
 	return t.UnixMilli(), nil
 }
@@ -100,25 +105,27 @@ func (c *collector) learnZone(t time.Time) {
 	}
 }
 
-// parseDate reads a date and time, in zone if it names none.
-func parseDate(text string, zone *time.Location) (time.Time, error) {
+// parseDate reads a date and time, in zone if it names none. It returns one
+// instant, or two if the zone's clocks showed that time twice.
+func parseDate(text string, zone *time.Location) ([]time.Time, error) {
 	m := dateAndZone.FindStringSubmatch(text)
 	if m == nil {
-		return time.Time{}, errDate
+		return nil, errDate
 	}
-	if m[5] != "" {
-		var err error
-		if zone, err = parseOffset(m[5]); err != nil {
-			return time.Time{}, errDate
-		}
-	} else if zone == nil {
-		return time.Time{}, errNoZone
+	wall, err := time.Parse("2006 1 2 15 04 05", strings.Join(m[1:7], " ")+"."+cmp.Or(m[7], m[8], "0"))
+	if err == nil && m[9] != "" {
+		zone, err = parseOffset(m[9])
 	}
-	t, err := time.ParseInLocation("2006 1 2 15:04:05", strings.Join(m[1:5], " "), zone)
 	if err != nil {
-		return time.Time{}, errDate
+		return nil, errDate
+	} else if zone == nil {
+		return nil, errNoZone
 	}
-	return t, nil
+	found := instants(wall, zone)
+	if found == nil {
+		return nil, errSkippedTime
+	}
+	return found, nil
 }
 
 // parseOffset reads a zone such as Z, UTC, +0200 or UTC-04:00.

@@ -5,6 +5,8 @@ import (
 	"io"
 	"math"
 	"time"
+
+	"github.com/bubblemap/bubblemap/internal/infra/physics"
 )
 
 // Times in Unix milliseconds.
@@ -25,6 +27,7 @@ type collector struct {
 	notes
 	sorter
 
+	format string // empty for a push
 	// Fixes dated before mendBefore are 1,024 weeks back.
 	mendBefore int64
 	// What flags have settled.
@@ -39,6 +42,8 @@ type collector struct {
 	schemes    []string
 	// damage is the first sign that part of the input is lost.
 	damage error
+	// unread has the sensors and types of message that have been named as left out.
+	unread []string
 
 	seen [kinds]census
 }
@@ -46,10 +51,12 @@ type collector struct {
 // census describes the samples of one kind, so that their unit can be judged.
 type census struct {
 	offered, kept int
-	near1, small  int // magnitudes near 1, and below that
-	large         int // magnitudes that are rare in radians
-	inverted      int // samples that point down through both the screen and its bottom edge
-	slow          int // steps in time too long for a motion sensor
+	near1, small  int  // magnitudes near 1, and below that
+	large         int  // magnitudes that are rare in radians
+	offScale      int  // samples beyond a gyroscope's range in radians
+	unitless      bool // some were read in a unit that nothing states
+	inverted      int  // samples that point down through both the screen and its bottom edge
+	slow          int  // steps in time too long for a motion sensor
 	last          int64
 	example       located // the first that is not all zeros
 	firstLarge    located
@@ -149,6 +156,9 @@ func (n *census) count(s located) {
 			n.firstLarge = s
 		}
 	}
+	if max(math.Abs(s.v[0]), math.Abs(s.v[1]), math.Abs(s.v[2])) > physics.FullScale {
+		n.offScale++
+	}
 	if s.v[1]+s.v[2] < -standardGravity/2 {
 		n.inverted++
 	}
@@ -169,6 +179,15 @@ func (c *collector) accelSource() kind {
 		return raw
 	}
 	return accel
+}
+
+// forCSV returns advice about flags that only the csv format takes, or "" in
+// any other format.
+func (c *collector) forCSV(advice string) string {
+	if c.format == csvFormat {
+		return advice
+	}
+	return ""
 }
 
 // lose notes that a part of the input could not be read at all.

@@ -46,6 +46,7 @@ func (c *collector) importCSV(from *source, o *Options, began time.Time) error {
 	guessedTime := false
 	for _, f := range from.files {
 		if !from.alone && !f.isTable() {
+			c.skip(f, "it is not a table")
 			continue
 		}
 		k := &clock{c: c, before: o.Now.UnixMilli() + day}
@@ -112,15 +113,7 @@ func (c *collector) readCSV(name string, in io.Reader, m mapping, k *clock, filt
 		r.used[columns[0]] = true
 		r.only = func(cells []string) bool { return strings.EqualFold(pick(cells, columns)[0], strings.TrimSpace(value)) }
 	}
-	var unused []string
-	for i, title := range r.header {
-		if !r.used[i] && title != "" {
-			unused = append(unused, title)
-		}
-	}
-	if unused != nil {
-		c.say(at, fmt.Sprintf("the columns %.60q are not used", unused[:min(len(unused), 20)]))
-	}
+	c.nameUnused(at, r.layout)
 	for _, g := range r.groups {
 		if (g.kind == gyro || g.kind == orientation) && g.factor == 0 {
 			q := quantities[g.kind] // a phone at rest looks alike in both

@@ -45,8 +45,24 @@ func TestTimes(t *testing.T) {
 		"local dates in a zone": {
 			timed("2025-01-01 01:00:00", "2025-01-01 01:00:00.02"), Options{Zone: "Europe/Berlin"}, outcome{samples: twoSamples},
 		},
-		"day or month first": {text: timed("01/02/2025 10:00:00", "01/02/2025 10:00:01"), want: outcome{err: "with the year first"}},
-		"since boot":         {text: timed("52000", "52020"), want: outcome{err: `line 2: time "52000" is not Unix time`}},
+		"a colon before the milliseconds": {timed("2025-01-01 00:00:00:000", "2025-01-01 00:00:00:020"), Options{Zone: "UTC"}, outcome{samples: twoSamples}},
+		"as in a file's name":             {timed("2025-01-01_00-00-00", "2025-01-01 00-00-00_020"), Options{Zone: "UTC"}, outcome{samples: twoSamples}},
+		"a colon before two digits":       {timed("2025-01-01 00:00:00:00", "2025-01-01 00:00:00:02"), Options{Zone: "UTC"}, outcome{err: "is not a whole date"}},
+		// Berlin's clocks went back at 01:00 UTC on 27 October 2024, which is 5,698,800 s before t0.
+		"an hour that came twice": {
+			timed("2024-10-27 02:59:59", "2024-10-27 02:00:01"), Options{Zone: "Europe/Berlin"},
+			outcome{samples: "accel@-5698801000 1 2 9; accel@-5698799000 2 3 9", warning: `line 2: the time "2024-10-27 02:59:59" came twice in Europe/Berlin, at +02:00 and then at +01:00`},
+		},
+		"that hour with its offset": {
+			timed("2024-10-27 02:00:00", "2024-10-27 02:00:01"), Options{Zone: "+01:00"}, outcome{samples: "accel@-5698800000 1 2 9; accel@-5698799000 2 3 9"},
+		},
+		"an hour that was skipped": {
+			accelHeader + "2025-03-30 02:30:00,1,1,9\n" + twoRows, Options{Zone: "Europe/Berlin"}, outcome{samples: twoSamples, warning: "the clocks skipped"},
+		},
+		"a start that came twice":  {"t_ms,ax,ay,az\n0,1,2,9\n", Options{Zone: "America/New_York", Start: "2024-11-03 01:30:00"}, outcome{err: "at -04:00 and then at -05:00"}},
+		"a start that was skipped": {"t_ms,ax,ay,az\n0,1,2,9\n", Options{Zone: "America/New_York", Start: "2025-03-09 02:30:00"}, outcome{err: "the clocks skipped"}},
+		"day or month first":       {text: timed("01/02/2025 10:00:00", "01/02/2025 10:00:01"), want: outcome{err: "with the year first"}},
+		"since boot":               {text: timed("52000", "52020"), want: outcome{err: `line 2: time "52000" is not Unix time`}},
 		"since boot, and like Unix milliseconds": {
 			text: timed("1500000000000", "1500020000000"), want: outcome{err: "may be counted since boot: give --time-unit"},
 		},
@@ -99,9 +115,13 @@ func TestMapping(t *testing.T) {
 		"x, y and z say nothing": {text: xyz, want: outcome{err: "line 1: no columns of samples are recognised"}},
 		"by name":                {xyz, columns("accel", "X, y,z"), outcome{samples: twoSamples}},
 		"by number, no header":   {twoRows, Options{Time: "1", Columns: map[string]string{"accel": "2,3,4"}}, outcome{samples: twoSamples}},
-		"a wrong name":           {"Title\n" + xyz, columns("accel", "x,y,w"), outcome{err: `line 2: no column is named "w"`}},
-		"two times":              {text: "time,timestamp,ax,ay,az\n", want: outcome{err: "choose by name or number with --time"}},
-		"gyro or gravity":        {text: "time,ax,ay,az,gx,gy,gz\n$T,1,2,9,0,0,1\n", want: outcome{samples: "accel@0 1 2 9", warning: `["gx" "gy" "gz"] are not used`}},
+		"rows end in a semicolon": {
+			"7,Walking,$T000,1,2,9;\n7,Walking,$T020,2,3,9,; \n", Options{Time: "3", Columns: map[string]string{"accel": "4,5,6"}}, outcome{samples: twoSamples, warning: "not used"},
+		},
+		"so does the header": {text: "time ax ay az;\n$T000 1 2 9;\n$T020 2 3 9;\n", want: outcome{samples: twoSamples}},
+		"a wrong name":       {"Title\n" + xyz, columns("accel", "x,y,w"), outcome{err: `line 2: no column is named "w"`}},
+		"two times":          {text: "time,timestamp,ax,ay,az\n", want: outcome{err: "choose by name or number with --time"}},
+		"gyro or gravity":    {text: "time,ax,ay,az,gx,gy,gz\n$T,1,2,9,0,0,1\n", want: outcome{samples: "accel@0 1 2 9", warning: `["gx" "gy" "gz"] are not used`}},
 		"a sensor a row": {
 			"time,sensor,x,y,z\n$T,ACC,1,2,9\n$T,GYR,0,0,1\n", Options{Where: "sensor=acc", Columns: map[string]string{"accel": "x,y,z"}},
 			outcome{samples: "accel@0 1 2 9"},
@@ -147,8 +167,16 @@ func TestTouch(t *testing.T) {
 	const header = "time,action,x,y\n"
 	const codes = "time,action,x,y,pointer\n$T000,0,1,1,0\n$T010,5,9,9,1\n$T020,6,8,8,1\n$T030,2,2,2,0\n$T030,1,2,2,0\n"
 	tableCases{
-		"two fingers":      {codes, Options{Platform: "android"}, outcome{samples: "down@0 1 1 #0; down@10 9 9 #1; up@20 8 8 #1; move@30 2 2 #0; up@30 2 2 #0"}},
-		"codes of no name": {text: codes, want: outcome{err: `line 2: action "0" is a code, and codes differ between phones: give --platform`}},
+		"two fingers": {codes, Options{Platform: "android"}, outcome{samples: "down@0 1 1 #0; down@10 9 9 #1; up@20 8 8 #1; move@30 2 2 #0; up@30 2 2 #0"}},
+		"codes with the finger's index": {
+			"time,action,x,y,pointer\n$T000,0,1,1,0\n$T010,261,9,9,1\n$T020,0x106,8,8,1\n$T030,1.0,2,2,0\n", Options{Platform: "android"},
+			outcome{samples: "down@0 1 1 #0; down@10 9 9 #1; up@20 8 8 #1; up@30 2 2 #0"},
+		},
+		"words with the finger's index": {
+			text: "time,action,x,y,pointer\n$T010,ACTION_POINTER_DOWN(1),9,9,1\n$T020,ACTION_POINTER_2_UP,8,8,1\n", want: outcome{samples: "down@10 9 9 #1; up@20 8 8 #1"},
+		},
+		"iOS has no such codes": {header + "$T000,0,1,1\n$T005,259,1,1\n$T010,3,2,2\n", Options{Platform: "ios"}, outcome{samples: "down@0 1 1; up@10 2 2", warning: `"259" is not down`}},
+		"codes of no name":      {text: codes, want: outcome{err: `line 2: action "0" is a code, and codes differ between phones: give --platform`}},
 		"two fingers with no pointer": {
 			text: header + "$T000,down,1,1\n$T010,ACTION_POINTER_DOWN,9,9\n$T020,move,2,2\n$T030,up,8,8\n$T040,up,3,3\n$T050,down,5,5\n$T060,up,6,6\n",
 			want: outcome{samples: "down@0 1 1; cancel@10 9 9; down@50 5 5; up@60 6 6", warning: "a second finger"},

@@ -14,6 +14,22 @@ import (
 // runLength is how many samples are held in memory, which takes 6 MiB.
 const runLength = 1 << 17
 
+// The formats.
+const (
+	sensorLoggerFormat = "sensor-logger"
+	phyphoxFormat      = "phyphox"
+	ownTracksFormat    = "owntracks"
+	csvFormat          = "csv"
+)
+
+// exports says what to ask of each format's app.
+var exports = map[string]string{
+	sensorLoggerFormat: "export the recording as zipped CSV or as JSON",
+	phyphoxFormat:      "export the data as CSV, with any separator",
+	ownTracksFormat:    "export it as JSON, or import the Recorder's .rec file",
+	csvFormat:          "export it as CSV",
+}
+
 // Options says what to import. Apart from Format, Path and Now, the fields are
 // the command's flags, and errors call them so.
 type Options struct {
@@ -49,13 +65,13 @@ func Import(ctx context.Context, o Options, emit func(*event.Batch) error) (warn
 		return nil, err
 	}
 	defer c.close()
-	from := &source{ctx: ctx, progress: o.Progress}
+	from := &source{ctx: ctx, progress: o.Progress, export: exports[o.Format]}
 	defer from.close()
 	read := map[string]func() error{
-		"sensor-logger": func() error { return c.importSensorLogger(from) },
-		"phyphox":       func() error { return c.importPhyphox(from, began) },
-		"owntracks":     func() error { return c.importOwnTracks(from) },
-		"csv":           func() error { return c.importCSV(from, &o, began) },
+		sensorLoggerFormat: func() error { return c.importSensorLogger(from) },
+		phyphoxFormat:      func() error { return c.importPhyphox(from, began) },
+		ownTracksFormat:    func() error { return c.importOwnTracks(from) },
+		csvFormat:          func() error { return c.importCSV(from, &o, began) },
 	}[o.Format]
 	if read == nil {
 		return nil, fmt.Errorf("the format is %.40q, not sensor-logger, phyphox, owntracks or csv", o.Format)
@@ -63,9 +79,16 @@ func Import(ctx context.Context, o Options, emit func(*event.Batch) error) (warn
 	if err := from.open(o.Path, o.Stdin); err != nil {
 		return nil, err
 	}
+	if len(from.files) == 0 && len(from.others) > 0 {
+		return nil, from.nothingToRead(o.Path)
+	}
 	if err := read(); err != nil {
 		return nil, err
 	}
+	for _, f := range from.others {
+		c.skip(f, "its name does not end in "+textExtensions)
+	}
+	c.nameSpareAcceleration()
 	if err := c.judgeUnits(); err != nil {
 		return nil, err
 	}
@@ -91,7 +114,7 @@ func Import(ctx context.Context, o Options, emit func(*event.Batch) error) (warn
 // collector checks the options, and returns the time of --start, if any.
 func (o *Options) collector() (c *collector, began time.Time, err error) {
 	c = &collector{
-		sorter: sorter{runLength: runLength}, units: map[*quantity]float64{},
+		format: o.Format, sorter: sorter{runLength: runLength}, units: map[*quantity]float64{},
 		platform: strings.ToLower(o.Platform), deviceKind: o.DeviceKind, dpi: o.DPI, givenScheme: o.Scheme,
 	}
 	if !o.KeepOldDates {
@@ -136,9 +159,14 @@ func parseStart(text string, zone *time.Location) (time.Time, error) {
 	if ms, err := unixTime(text, latest); err == nil {
 		return time.UnixMilli(ms).UTC(), nil
 	}
-	t, err := parseDate(text, zone)
-	if errors.Is(err, errDate) || err == nil && (t.UnixMilli() < earliest || t.UnixMilli() >= latest) {
-		err = errors.New("is neither Unix time nor a date from 2000 to 2099, written as 2025-06-19T21:36:15Z")
+	found, err := parseDate(text, zone)
+	switch {
+	case errors.Is(err, errDate), err == nil && (found[0].UnixMilli() < earliest || found[0].UnixMilli() >= latest):
+		return time.Time{}, errors.New("is neither Unix time nor a date from 2000 to 2099, written as 2025-06-19T21:36:15Z")
+	case err != nil:
+		return time.Time{}, err
+	case len(found) > 1:
+		return time.Time{}, fmt.Errorf("%s: end it with one of the two", twice(found))
 	}
-	return t, err
+	return found[0], nil
 }

@@ -92,16 +92,14 @@ func sensorLogger(platform, standardised string) files {
 		"Accelerometer.csv": "time,seconds_elapsed,z,y,x\n$T010900000,0.01,0.5,0.25,1\n$T020900000,0.02,0,0,2\n",
 		"Gravity.csv":       "time,seconds_elapsed,z,y,x\n$T010900000,0.01,-8,-6,0\n$T020900000,0.02,-6,-8,0\n",
 		"Location.csv":      "time,horizontalAccuracy,longitude,latitude\n$T000000000,7.5,-3.25,40.5\n",
-		"Gyroscope.csv":     "",
-		"Barometer.csv":     "time,pressure\n$T000000000,1013\n",
+		"Annotation.csv":    "",
 	}
 }
 
 var phyphox = files{
-	"Accelerometer.csv":        "\"Time (s)\",\"X (m/s²)\",\"Y (m/s²)\",\"Z (m/s²)\"\n1.0E-2,1.25E-1,2.0E0,9.5E0\n2.5E0,-5.0E-1,2.0E0,9.0E0\n",
-	"Linear Accelerometer.csv": "\"Time (s)\",\"X (m/s^2)\",\"Y (m/s^2)\",\"Z (m/s^2)\"\n1.0E-2,1.0E-1,1.0E-1,1.0E-1\n",
-	"Raw Data.csv":             "\"Time (s)\",\"Magnetic Field x (µT)\",\"Magnetic Field y (µT)\",\"Magnetic Field z (µT)\"\n2.0E-2,2.0E1,-3.0E0,4.0E1\n",
-	"meta/device.csv":          "\"property\",\"value\"\n\"deviceModel\",\"Pixel 9\"\n",
+	"Accelerometer.csv": "\"Time (s)\",\"X (m/s²)\",\"Y (m/s²)\",\"Z (m/s²)\"\n1.0E-2,1.25E-1,2.0E0,9.5E0\n2.5E0,-5.0E-1,2.0E0,9.0E0\n",
+	"Raw Data.csv":      "\"Time (s)\",\"Magnetic Field x (µT)\",\"Magnetic Field y (µT)\",\"Magnetic Field z (µT)\"\n2.0E-2,2.0E1,-3.0E0,4.0E1\n",
+	"meta/device.csv":   "\"property\",\"value\"\n\"deviceModel\",\"Pixel 9\"\n",
 	"meta/time.csv": "\"event\",\"experiment time\",\"system time\",\"system time text\"\n" +
 		"\"START\",0.0E0,1.735689600100E9,\"2025-01-01 05:30:00 UTC+05:30\"\n" +
 		"\"PAUSE\",2.0E0,1.735689602100E9,\"2025-01-01 05:30:02 UTC+05:30\"\n" +
@@ -186,7 +184,7 @@ func TestJSONReadsTheSameHoweverSaved(t *testing.T) {
 	first, second := fix("$T", "40.5"), fix(t0/1000+60, "41")
 	const fixes = "location@0 40.5 -3.25 12; location@60000 41 -3.25 12"
 	for name, c := range map[string]struct{ format, text, want string }{
-		"rec":          {"owntracks", "2025-01-01T00:00:09Z\t*   \t" + first + "\n2025-01-01T00:00:10Z\tlwt\t{\"_type\":\"lwt\"}\n2025-01-01T00:01:09Z\t*   \t" + second + "\n", fixes},
+		"rec":          {"owntracks", "2025-01-01T00:00:09Z\t*   \t" + first + "\n2025-01-01T00:01:09Z\t*   \t" + second + "\n", fixes},
 		"JSON lines":   {"owntracks", first + "\n" + second, fixes},
 		"a list":       {"owntracks", "[\n" + strings.ReplaceAll(first, ",", ",\n  ") + ",\n" + second + "]", fixes},
 		"the Recorder": {"owntracks", `{"count":2,"data": [` + first + "," + second + `],"status":200}`, fixes},
@@ -237,8 +235,26 @@ func TestAppsExports(t *testing.T) {
 		"standardised iOS": {sensorLogger("ios", "true"), logger, outcome{samples: unsigned}},
 		"Android prefers its total": {
 			with(sensorLogger("android", ""), "TotalAcceleration.csv", "time,z,y,x\n$T030000000,9,2,1\n"), logger,
-			outcome{samples: "accel@30 1 2 9; gravity@10 0 -6 -8; gravity@20 0 -8 -6; location@0 40.5 -3.25 7.5"},
+			outcome{
+				samples: "accel@30 1 2 9; gravity@10 0 -6 -8; gravity@20 0 -8 -6; location@0 40.5 -3.25 7.5",
+				warning: "Accelerometer.csv: the acceleration without gravity is not used",
+			},
 		},
+		"a sensor that is not read": {
+			with(iOS, "Barometer.csv", "time,pressure\n$T000000000,1013\n"), logger, outcome{samples: iOSSamples, warning: "Barometer.csv: its name is not that of a sensor"},
+		},
+		"a renamed sensor":       {with(iOS, "Gyroscope (1).csv", "time,z,y,x\n$T,1,1,1\n"), logger, outcome{samples: iOSSamples, warning: "Gyroscope (1).csv: its name"}},
+		"an empty sensor":        {with(iOS, "Gyroscope.csv", "\n"), logger, outcome{samples: iOSSamples, warning: "Gyroscope.csv: the file is empty"}},
+		"a sensor saved as text": {with(iOS, "Gyroscope.txt", "time,z,y,x\n$T,1,1,1\n"), logger, outcome{samples: iOSSamples, warning: "Gyroscope.txt: its name does not end in .csv"}},
+		"phyphox's other columns": {
+			with(times, "Raw Data.csv", "Time (s),X (rad/s),Y (rad/s),Z (rad/s),Absolute (rad/s),Pressure (hPa)\n0,1,2,2,3,990\n"), phy,
+			outcome{samples: "gyro@100 1 2 2", warning: `the columns ["Pressure (hPa)"] are not used`},
+		},
+		"phyphox's linear table, by its name": {
+			with(phyphox, "Linear Accelerometer.csv", "Time (s),X (m/s^2),Y (m/s^2),Z (m/s^2)\n0.01,0.1,0.1,0.1\n"), phy,
+			outcome{samples: phyphoxSamples, warning: "Linear Accelerometer.csv: the acceleration without gravity is not used"},
+		},
+		"JSON among tables":   {with(phyphox, "more.json", "{}"), phy, outcome{samples: phyphoxSamples, warning: "more.json: it is not a table"}},
 		"no metadata":         {with(iOS, "Metadata.csv", ""), logger, outcome{err: "give --platform"}},
 		"a platform is given": {with(iOS, "Metadata.csv", ""), Options{Format: "sensor-logger", Platform: "ios"}, outcome{samples: iOSSamples}},
 		"a model in a code page": {
@@ -289,6 +305,7 @@ func TestOwnTracksFiles(t *testing.T) {
 		"hours of backlog":          {fix(t0/1000+6*3600, "42") + second + first, outcome{samples: both + "; location@21600000 42 -3.25 12"}},
 		"a line cut at a value":     {first[:26] + "\n" + first + second, outcome{both, "cut short", "line 1: the object is cut short; everything else"}},
 		"a list cut short":          {"[" + first + "," + second, outcome{both, "cut short", "cut short"}},
+		"another type":              {first + second + `{"_type":"transition"}`, outcome{samples: both, warning: `line 3: _type "transition" is not location`}},
 		"a mistyped type":           {first + second + `{"_type":"location."}`, outcome{samples: both, warning: `line 3: _type "location." is unknown`}},
 		"text that is not JSON":     {"Trips\n" + first + second, outcome{samples: both, warning: "line 1: the line has text"}},
 	} {

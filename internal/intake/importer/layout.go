@@ -78,6 +78,7 @@ type layout struct {
 	time   int
 	groups []group
 	used   map[int]bool
+	forCSV func(advice string) string
 }
 
 type group struct {
@@ -94,11 +95,13 @@ type mapping struct {
 	time    string
 	columns [kinds][]string
 	guess   bool // those that are not named
+	// sensorsOnly keeps touches, credentials and scores from being guessed.
+	sensorsOnly bool
 }
 
 // bind finds the columns in a header.
 func (c *collector) bind(m mapping, header []string) (*layout, error) {
-	l := &layout{titles: header, used: map[int]bool{}}
+	l := &layout{titles: header, used: map[int]bool{}, forCSV: c.forCSV}
 	headings := make([]heading, len(header))
 	for i, title := range header {
 		headings[i] = parseHeading(title)
@@ -108,11 +111,14 @@ func (c *collector) bind(m mapping, header []string) (*layout, error) {
 	if err != nil {
 		return nil, err
 	} else if when == nil {
-		return nil, fmt.Errorf("no column of %.200q is clearly the time: name it with --time", header)
+		return nil, fmt.Errorf("no column of %.200q is clearly the time%s", header, c.forCSV(": name it with --time"))
 	}
 	l.time = when[0]
 	for _, guess := range []bool{false, true} { // a column that is named is not guessed
 		for k := range kinds {
+			if m.sensorsOnly && !k.isSensor() && k != location {
+				continue
+			}
 			if guess == (m.columns[k] == nil) && (m.guess || !guess) {
 				if found[k], err = l.find(k.String(), shapes[k], m.columns[k], headings, guess); err != nil {
 					return nil, err
@@ -136,6 +142,19 @@ func (c *collector) bind(m mapping, header []string) (*layout, error) {
 	return l, nil
 }
 
+// nameUnused lists the columns that give no samples.
+func (c *collector) nameUnused(at place, l *layout) {
+	var unused []string
+	for i, title := range l.titles {
+		if !l.used[i] && title != "" {
+			unused = append(unused, title)
+		}
+	}
+	if unused != nil {
+		c.say(at, fmt.Sprintf("the columns %.60q are not used", unused[:min(len(unused), 20)]))
+	}
+}
+
 // find returns a shape's columns, or nil if it is to guess and they are not all there.
 func (l *layout) find(flag string, s shape, names []string, headings []heading, guess bool) ([]int, error) {
 	columns := slices.Repeat([]int{-1}, max(len(s.guesses), len(names)))
@@ -151,8 +170,8 @@ func (l *layout) find(flag string, s shape, names []string, headings []heading, 
 		}
 		switch {
 		case len(matches) > 1:
-			ambiguous = fmt.Errorf("columns %d %.60q and %d %.60q could both be for %s: choose by name or number with --%s %s",
-				matches[0]+1, l.titles[matches[0]], matches[1]+1, l.titles[matches[1]], flag, flag, s.usage)
+			ambiguous = fmt.Errorf("columns %d %.60q and %d %.60q could both be for %s%s",
+				matches[0]+1, l.titles[matches[0]], matches[1]+1, l.titles[matches[1]], flag, l.forCSV(": choose by name or number with --"+flag+" "+s.usage))
 		case len(matches) == 1:
 			columns[i] = matches[0]
 		case i < s.required:

@@ -20,8 +20,9 @@ func (c *collector) readOwnTracks(file string, in io.Reader) error {
 		case "":
 			c.say(at, "the object has no _type, so it is left out")
 		case "beacon", "card", "cmd", "configuration", "dump", "lwt", "request", "status", "steps", "transition", "waypoint", "waypoints":
+			c.leaveUnread(at, "_type", m.Type.lower(), "is not location, so the message is left out")
 		default:
-			c.warn(at, "_type", string(m.Type), "is unknown, so the message is left out")
+			c.leaveUnread(at, "_type", string(m.Type), "is unknown, so the message is left out")
 		}
 		return nil
 	})
@@ -30,6 +31,7 @@ func (c *collector) readOwnTracks(file string, in io.Reader) error {
 func (c *collector) importOwnTracks(from *source) error {
 	for _, f := range from.files {
 		if f.isTable() && !from.alone {
+			c.skip(f, "it is a table, and OwnTracks writes JSON")
 			continue
 		}
 		if err := f.read(func(in io.Reader) error { return c.readOwnTracks(f.name, in) }); err != nil {

@@ -2,22 +2,26 @@ package importer
 
 import (
 	"errors"
+	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 )
 
 const maxStarts = 100_000
 
 func (c *collector) importPhyphox(from *source, began time.Time) error {
-	starts := []start{{unix: began.UnixNano()}}
-	if began.IsZero() {
-		var err error
-		if starts, err = c.phyphoxStarts(from); err != nil {
-			return err
+	// The starts wait until a file is open, so that a workbook is named as one
+	// before anything is asked about its times.
+	findStarts := sync.OnceValues(func() ([]start, error) {
+		if began.IsZero() {
+			return c.phyphoxStarts(from)
 		}
-	}
+		return []start{{unix: began.UnixNano()}}, nil
+	})
 	if f, ok, _ := from.metadata("meta/device.csv"); ok {
 		if err := c.eachRecord(f, []string{"property", "value"}, func(_ place, _ decimals, cells []string) error {
 			if strings.EqualFold(cells[0], "deviceModel") {
@@ -30,28 +34,44 @@ func (c *collector) importPhyphox(from *source, began time.Time) error {
 	}
 	for _, f := range from.files {
 		stem, _ := f.base()
-		if !from.alone && (!f.isTable() || stem == "time" || stem == "device") {
+		if !from.alone && !f.isTable() {
+			c.skip(f, "it is not a table")
+			continue
+		} else if !from.alone && (stem == "time" || stem == "device") {
 			continue
 		}
-		err := f.read(func(in io.Reader) (err error) {
+		err := f.read(func(in io.Reader) error {
+			starts, err := findStarts()
+			if err != nil {
+				return err
+			}
 			r := rows{c: c, clock: &clock{c: c, unit: second, starts: starts}, strictFixes: true}
 			r.table, err = c.openTable(f.name, in, func(header []string) (_ bool, err error) {
-				r.layout, err = c.bind(mapping{guess: true}, nameAxes(header, stem))
+				r.layout, err = c.bind(mapping{guess: true, sensorsOnly: true}, nameAxes(header, stem))
 				return false, err
 			})
 			if err != nil {
 				return notSensorError{err}
 			}
+			for i, title := range r.titles {
+				r.used[i] = r.used[i] || isDerived.MatchString(parseHeading(title).name)
+			}
+			c.nameUnused(place{file: f.name}, r.layout)
 			return r.read()
 		})
 		if _, skip := errors.AsType[notSensorError](err); skip && !from.alone {
 			c.say(place{}, err.Error()+"; the file is left out")
+		} else if skip && !errors.Is(err, errEmpty) {
+			return fmt.Errorf("%w; only phyphox's English headings are known, and the csv format reads any other table", err)
 		} else if err != nil {
 			return err
 		}
 	}
 	return nil
 }
+
+// isDerived matches the columns that phyphox works out from the others.
+var isDerived = regexp.MustCompile(`^(absolute|distance)`)
 
 // notSensorError marks a table of an experiment that is not a sensor's.
 type notSensorError struct{ error }
@@ -111,8 +131,8 @@ func (c *collector) phyphoxStarts(from *source) (starts []start, err error) {
 			return at.errorf("the starts are out of order, or more than %d: %s", maxStarts, advice)
 		}
 		starts = append(starts, start{times[0], times[1]})
-		if t, err := parseDate(cells[3], nil); err == nil && c.zone == nil {
-			c.zone = t.Location()
+		if found, err := parseDate(cells[3], nil); err == nil && c.zone == nil {
+			c.zone = found[0].Location()
 		} else if c.zone == nil {
 			c.warn(at, "system time text", cells[3], "names no time zone, so the recording has no utc_offset: give --zone")
 		}

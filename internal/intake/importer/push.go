@@ -25,12 +25,7 @@ func SensorLoggerPush(body []byte, platform string) (batches []*event.Batch, war
 	}
 	c := &collector{platform: platform, mendBefore: sensorLoggerBegan}
 	return c.push(body, func(in *bytes.Reader) error {
-		err := eachObject(c, "", in, func(at place, r *reading) error {
-			if r.Name == "" && r.Sensor == "" {
-				c.say(at, "the object has neither a payload nor a sensor's name, so it is left out")
-			}
-			return c.addReading(at, r)
-		})
+		err := eachObject(c, "", in, c.addReading)
 		if err == nil && !c.settlePlatform() {
 			return errors.New("the sign of acceleration differs between phones, and the push does not say which this is: " +
 				"add ?platform=android|ios|standard to the URL (standard is iOS with Standardise Units & Frames on)")

@@ -116,6 +116,7 @@ func TestSensorLoggerPush(t *testing.T) {
 		"an unknown platform":        {payload(), "palm", outcome{err: "not android, ios or standard"}},
 		"an empty payload":           {payload(), "", outcome{}},
 		"a test message":             {payload(`{"name":"test","time":1,"values":[]}`), "", outcome{}},
+		"a sensor that is not read":  {payload(pushed("barometer", 0, `"pressure":990`), turned), "", outcome{samples: gyroOnly, warning: `sensor "barometer" is not one that is read`}},
 		"not JSON":                   {"hello", "", outcome{err: "not a JSON object"}},
 		"cut short":                  {payload(turned)[:70], "", outcome{err: "cut short"}},
 		"NaN costs one sample":       {payload(pushed("gyroscope", 0, `"x":NaN,"y":-Infinity,"z":null`), turned), "", outcome{samples: gyroOnly, warning: "gyro x is not a number"}},
@@ -146,7 +147,7 @@ func TestOwnTracksPush(t *testing.T) {
 		fix(86400, "40.5"):               {warning: "since boot"},
 		fix(t0/1000, "null"):             {warning: "lat is not a number"},
 		"":                               {},
-		`{"_type":"lwt","tst":1}`:        {},
+		`{"_type":"lwt","tst":1}`:        {warning: `_type "lwt" is not location`},
 		`{"_type":"encrypted"}`:          {warning: "encryption key"},
 		`{"_type":"location",}`:          {err: "not valid JSON"},
 	} {

@@ -62,6 +62,13 @@ func (c *collector) addReading(at place, r *reading) error {
 	}
 	k, known := sensorLoggerKinds[name]
 	if !known {
+		switch name {
+		case "metadata", "test": // the last is what the app sends to try a URL
+		case "":
+			c.say(at, "the object has neither a payload nor a sensor's name, so it is left out")
+		default:
+			c.leaveUnread(at, "sensor", name, "is not one that is read, so its samples are left out")
+		}
 		return nil
 	}
 	values := [3]field{v.X, v.Y, v.Z}

@@ -64,7 +64,7 @@ func (r *rows) row(at place, cells []string) error {
 		return nil
 	}
 	text := pick(cells, []int{r.time})[0]
-	t, err := r.clock.read(text, r.decimals)
+	t, err := r.clock.read(at, text, r.decimals)
 	if err != nil {
 		return r.untime(at, cells, text, err)
 	}
@@ -93,7 +93,7 @@ func (r *rows) untime(at place, cells []string, text string, err error) error {
 	advised := at.errorf("%.60s %.60q %w", title, text, err)
 	switch {
 	case errors.Is(err, errNotUnix):
-		advised = fmt.Errorf("%w: with the csv format, give --time-unit, and the time of the first row with --start", advised)
+		advised = fmt.Errorf("%w%s", advised, r.c.forCSV(": give --time-unit, and the time of the first row with --start"))
 	case errors.Is(err, errRounded), errors.Is(err, errNoUnit), errors.Is(err, errDecimal):
 		return advised
 	}
@@ -161,6 +161,9 @@ func (r *rows) sample(at place, t int64, g group, cells []string) error {
 		}
 	default:
 		s.v = [4]float64{number(0), number(1), number(2)}
+		if g.factor == 0 {
+			r.c.seen[g.kind].unitless = true
+		}
 		if s = s.scaled(g.factor); g.kind == location && r.strictFixes && strings.HasPrefix(cells[2], "-") {
 			r.c.say(at, invalidFix)
 			return nil

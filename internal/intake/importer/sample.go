@@ -6,7 +6,11 @@
 // knows nothing of brokers, cycles or scoring.
 package importer
 
-import "math"
+import (
+	"math"
+
+	"github.com/bubblemap/bubblemap/internal/infra/physics"
+)
 
 // kind is what a sample measures. The three-axis sensors come first.
 type kind uint8
@@ -44,8 +48,8 @@ var limit = [kinds]float64{
 }
 
 const (
-	standardGravity = 9.80665 // m/s²
-	unknown         = -1      // a pressure, size, accuracy or pointer that is not given
+	standardGravity = physics.Gravity
+	unknown         = -1 // a pressure, size, accuracy or pointer that is not given
 )
 
 // sample is one reading or event. It has a fixed size, so that it can wait on disk.

@@ -21,12 +21,17 @@ func (c *collector) importSensorLogger(from *source) error {
 		c.learnDevice(device)
 		if named, err := parseZone(zone); c.zone == nil && zone != "" && err == nil {
 			c.zone = named
+		} else if c.zone == nil && zone != "" {
+			c.warn(place{}, "the recording's time zone", zone, "is unknown, so the recording has no utc_offset: give --zone")
 		}
 	}
 	for _, f := range from.files {
 		stem, _ := f.base()
 		k, isSensor := sensorLoggerKinds[stem]
 		if !from.alone && f.isTable() && !isSensor {
+			if stem != "metadata" {
+				c.skip(f, "its name is not that of a sensor that is read")
+			}
 			continue
 		}
 		err := f.read(func(text io.Reader) error {
@@ -44,7 +49,9 @@ func (c *collector) importSensorLogger(from *source) error {
 				return c.addReading(at, r)
 			})
 		})
-		if err != nil && !errors.Is(err, errEmpty) {
+		if errors.Is(err, errEmpty) {
+			c.say(place{}, err.Error())
+		} else if err != nil {
 			return err
 		}
 	}

@@ -26,6 +26,10 @@ const (
 // source is the files at a path: those of a zip or a folder, or one alone.
 type source struct {
 	files []file
+	// others are those of a zip or a folder whose names are not a text's.
+	others []file
+	// export says what to ask of the app in place of a file of the wrong kind.
+	export string
 	// beside is a lone file's folder, where its metadata may be.
 	beside string
 	alone  bool
@@ -56,7 +60,9 @@ func (f file) read(use func(io.Reader) error) error {
 	}
 	defer opened.Close()
 	text, err := textfile.Decode(opened)
-	if err != nil {
+	if foreign, ok := errors.AsType[textfile.ForeignError](err); ok {
+		return f.from.foreign(f.name, foreign)
+	} else if err != nil {
 		return pathError(f.name, err)
 	}
 	if f.from.progress != nil {
@@ -67,6 +73,25 @@ func (f file) read(use func(io.Reader) error) error {
 		return stopped
 	}
 	return err
+}
+
+// foreign says what a file of the wrong kind is, and what to bring instead.
+func (s *source) foreign(name string, what textfile.ForeignError) error {
+	if strings.Contains(what.Kind, "archive") || strings.Contains(what.Kind, "compressed") {
+		return fmt.Errorf("%s: %w: unpack it first", name, what)
+	}
+	return fmt.Errorf("%s: %w, which cannot be imported: %s", name, what, s.export)
+}
+
+// nothingToRead explains a zip or a folder that has only other files.
+func (s *source) nothingToRead(name string) error {
+	for _, f := range s.others[:min(len(s.others), maxUnread)] {
+		err := f.read(func(io.Reader) error { return nil })
+		if _, foreign := errors.AsType[textfile.ForeignError](err); foreign {
+			return err
+		}
+	}
+	return fmt.Errorf("%s has no file whose name ends in %s: import a file such as %s by itself, or %s", name, textExtensions, s.others[0].name, s.export)
 }
 
 type stoppable struct {
@@ -127,13 +152,21 @@ func isZip(name string) bool {
 	return string(magic[:]) == "PK\x03\x04"
 }
 
+const textExtensions = ".csv, .tsv, .json, .jsonl, .ndjson or .rec"
+
 // isText says whether a file of a folder or a zip could be an app's export.
 func (f file) isText() bool {
-	switch stem, extension := f.base(); extension {
+	switch _, extension := f.base(); extension {
 	case ".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".rec":
-		return !strings.HasPrefix(stem, ".") // macOS adds ._NAME beside each file
+		return !f.isHidden()
 	}
 	return false
+}
+
+// isHidden says whether a file is the system's own, as macOS adds ._NAME beside each.
+func (f file) isHidden() bool {
+	stem, extension := f.base()
+	return strings.HasPrefix(stem+extension, ".") || stem+extension == "thumbs.db" || stem+extension == "desktop.ini"
 }
 
 func (f file) isTable() bool {
@@ -149,12 +182,20 @@ func (s *source) walk(folder string) error {
 		}
 		if !d.IsDir() && f.isText() {
 			s.files = append(s.files, f)
+		} else if d.Type().IsRegular() && !f.isHidden() && len(s.others) < maxFiles {
+			s.others = append(s.others, f)
 		}
 		if len(s.files) > maxFiles {
 			return fmt.Errorf("%s holds more than %d files: name one recording's folder", folder, maxFiles)
 		}
 		return nil
 	})
+}
+
+// workbooks are the kinds of zip that hold a spreadsheet, by an entry that each has.
+var workbooks = map[string]string{
+	"xl/workbook.xml": "an Excel workbook", "xl/workbook.bin": "an Excel workbook",
+	"META-INF/manifest.xml": "an OpenDocument workbook", "Index/Document.iwa": "a Numbers workbook",
 }
 
 func (s *source) unzip(name string, size int64) error {
@@ -166,7 +207,13 @@ func (s *source) unzip(name string, size int64) error {
 	left := uint64(size)*maxRatio + freeBytes
 	for _, entry := range archive.File {
 		f := file{name + "/" + entry.Name, entry.Open, s}
+		if kind := workbooks[entry.Name]; kind != "" {
+			return s.foreign(name, textfile.ForeignError{Kind: kind})
+		}
 		if !f.isText() {
+			if !entry.FileInfo().IsDir() && !f.isHidden() {
+				s.others = append(s.others, f)
+			}
 			continue
 		}
 		if entry.UncompressedSize64 > left { // package zip holds an entry to the size that it declares

@@ -67,7 +67,7 @@ func (c *collector) openTable(file string, in io.Reader, bind func(header []stri
 			l.text, _ = charmap.Windows1252.NewDecoder().String(l.text)
 		}
 		for _, t.separator = range "\t;,| " {
-			if t.separator == ' ' && strings.ContainsAny(l.text, "\t;,|") {
+			if t.separator == ' ' && strings.ContainsAny(withoutTerminator(l.text), "\t;,|") {
 				continue
 			}
 			t.header = trimEmpty(t.split(l.text))
@@ -170,7 +170,18 @@ func splitLines(data []byte, atEOF bool) (advance int, token []byte, err error) 
 	return i + 1, data[:i], nil
 }
 
+// withoutTerminator removes the semicolon that ends each row of some data sets.
+func withoutTerminator(text string) string {
+	if trimmed := strings.TrimRight(text, " \t"); strings.HasSuffix(trimmed, ";") {
+		return strings.TrimRight(trimmed, ";")
+	}
+	return text
+}
+
 func (t *table) split(text string) []string {
+	if t.separator != ';' {
+		text = withoutTerminator(text)
+	}
 	if t.separator == ' ' {
 		text = strings.Join(strings.Fields(text), " ")
 	}

@@ -51,35 +51,6 @@ func (c *collector) unitOf(q *quantity, h heading) (float64, error) {
 	return q.factor(h.unit)
 }
 
-// judgeUnits refuses samples that are unlikely in the unit in which they were
-// read, unless a flag gave that unit.
-func (c *collector) judgeUnits() error {
-	for k, q := range quantities {
-		n := &c.seen[k]
-		if n.kept == 0 && n.doubt != nil {
-			return n.doubt
-		}
-		if q == nil || c.units[q] != 0 || n.offered == 0 {
-			continue
-		}
-		var doubt string
-		example := n.example
-		switch k := kind(k); {
-		case (k == accel || k == gravity) && n.most(n.near1+n.small) && n.near1 >= n.small:
-			doubt = "is near 1, not 9.8, as most samples are: if it is in g, give --accel-unit g; if gravity was removed, map it with --linear"
-		case (k == accel || k == gravity) && n.most(n.near1+n.small):
-			doubt = "is near 0, not 9.8, as most samples are: if gravity was removed, map it with --linear beside --gravity; to keep it, give --accel-unit m/s2"
-		case (k == gyro || k == orientation) && 20*n.large > n.offered && (n.large > 1 || n.offered == 1):
-			example = n.firstLarge
-			doubt = fmt.Sprintf("looks like degrees, as %d of %d samples do: give --%s as %s", n.large, n.offered, q.flag, q.choices)
-		default:
-			continue
-		}
-		return example.at.errorf("%s %q %s", example.kind, example.values(), doubt)
-	}
-	return nil
-}
-
 // scaled converts a sensor's sample by a factor, of which 0 means 1.
 func (s sample) scaled(factor float64) sample {
 	for i := range s.v {

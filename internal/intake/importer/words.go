@@ -1,7 +1,9 @@
 package importer
 
 import (
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -39,19 +41,42 @@ var (
 		"began": down, "moved": move, "stationary": move, "ended": up, "cancelled": cancel,
 		"touchstart": down, "touchmove": move, "touchend": up, "touchcancel": cancel,
 	}
-	actionCodes = map[string]map[string]action{
-		android: {"0": down, "1": up, "2": move, "3": cancel, "5": down, "6": up}, // MotionEvent.getActionMasked
-		ios:     {"0": down, "1": move, "2": move, "3": up, "4": cancel},          // UITouch.Phase
+	actionCodes = map[string]map[uint64]action{
+		android: {0: down, 1: up, 2: move, 3: cancel, 5: down, 6: up}, // MotionEvent.getActionMasked
+		ios:     {0: down, 1: move, 2: move, 3: up, 4: cancel},        // UITouch.Phase
 	}
+	// wordNoise matches underscores, and the finger's index in Android's
+	// ACTION_POINTER_DOWN(1) and ACTION_POINTER_2_DOWN.
+	wordNoise = regexp.MustCompile(`_\d_|_|\(\d+\)$`)
 )
 
+// actionOfCode reads a code in decimal, or in hexadecimal after 0x. It returns 0
+// if the code is unknown.
+func actionOfCode(platform, text string) action {
+	base := 10
+	digits, hexadecimal := strings.CutPrefix(strings.ToLower(text), "0x")
+	if hexadecimal {
+		base = 16
+	}
+	code, err := strconv.ParseUint(strings.TrimSuffix(strings.TrimSuffix(digits, ".0"), ",0"), base, 16)
+	if err != nil {
+		return 0
+	}
+	if platform == android {
+		code &= 0xff // MotionEvent.getAction has the finger's index in its second byte
+	}
+	return actionCodes[platform][code]
+}
+
 func (c *collector) action(at place, text string) (action, error) {
-	found := actionWords[strings.TrimPrefix(strings.ReplaceAll(strings.ToLower(text), "_", ""), "action")]
+	var found action
 	if startsAsNumber(text) {
 		if actionCodes[c.platform] == nil {
 			return 0, c.doubt(at, touch, "action", text, "is a code, and codes differ between phones: give --platform android or --platform ios")
 		}
-		found = actionCodes[c.platform][strings.TrimSuffix(text, ".0")]
+		found = actionOfCode(c.platform, text)
+	} else {
+		found = actionWords[strings.TrimPrefix(wordNoise.ReplaceAllString(strings.ToLower(text), ""), "action")]
 	}
 	if found == 0 {
 		c.warn(at, "action", text, "is not down, move, up or cancel"+leftOut)
