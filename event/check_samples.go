@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"strconv"
+
+	"github.com/bubblemap/bubblemap/internal/infra/physics"
 )
 
 const (
@@ -22,36 +24,23 @@ type sensor struct {
 	name string
 	// limit is for one value, and lies well beyond any phone's range.
 	limit float32
-	// A batch whose root mean square is outside these bounds is in another unit.
-	lowest, highest float64
-	advice          string
 }
 
 // sensors is in the order of [Batch.Sensors].
-var sensors = [...]sensor{
-	{"accel", 1000, 2, math.Inf(1), "too small to include gravity, as if in g: give m/s², gravity included"},
-	{"gravity", 100, 2, math.Inf(1), "too small, as if in g: give m/s²"},
-	{"gyro", 2500, 0, 12, "too large, as if in degrees: give rad/s"},
-	{"mag", 50_000, 0, math.Inf(1), ""},
-	{"orientation", 400, 0, 9, "too large, as if in degrees: give rad"},
-}
-
-// A unit is judged only by this many samples or more.
-const unitSamples = 10
+var sensors = [...]sensor{{"accel", 1000}, {"gravity", 100}, {"gyro", 2500}, {"mag", 50_000}, {"orientation", 400}}
 
 // check returns the samples that are good, or nil if none are.
 func (kind sensor) check(s *Series) (*Series, error) {
 	t := table{rows: len(s.DT)}
 	t.times("dt", s.DT)
-	power := t.values("x", s.X, kind.limit) + t.values("y", s.Y, kind.limit) + t.values("z", s.Z, kind.limit)
+	t.values("x", s.X, kind.limit)
+	t.values("y", s.Y, kind.limit)
+	t.values("z", s.Z, kind.limit)
 	if t.ragged != nil {
 		return nil, t.ragged
 	}
 	if t.bad != nil {
 		s.keep(t.good)
-	}
-	if rms := math.Sqrt(power / float64(len(s.DT))); len(s.DT) >= unitSamples && (rms < kind.lowest || rms > kind.highest) && kind.mostly(s) {
-		return nil, impossible("the values are %s", kind.advice)
 	}
 	if len(s.DT) == 0 {
 		s = nil
@@ -59,15 +48,34 @@ func (kind sensor) check(s *Series) (*Series, error) {
 	return s, t.first
 }
 
-// mostly tells a wrong unit from one wild sample.
-func (kind sensor) mostly(s *Series) bool {
-	odd := 0
-	for i := range s.DT {
-		if size := math.Sqrt(float64(s.X[i]*s.X[i] + s.Y[i]*s.Y[i] + s.Z[i]*s.Z[i])); size < kind.lowest || size > kind.highest {
-			odd++
-		}
+// checkUnits leaves out each sensor whose samples no phone gives in our units.
+func (d *draft) checkUnits() {
+	refuse := func(name string, s **Series, advice string) {
+		*s = nil
+		d.note(name, impossible("the values are %s", advice))
 	}
-	return odd*4 > len(s.DT)
+	if physics.LacksGravity(d.Accel.samples()) {
+		refuse("accel", &d.Accel, "too small to include gravity, as if in g or with gravity removed: give m/s², gravity included")
+	} else if d.warns && physics.MayBeFalling(d.Accel.samples()) {
+		d.warn("accel: the values show no gravity, but are kept, since a batch of under 2 s may be a fall")
+	}
+	if physics.TooWeakForGravity(d.Gravity.samples()) {
+		refuse("gravity", &d.Gravity, "too small, as if in g: give m/s²")
+	}
+	if physics.TurnsInDegrees(d.Gyro.samples(), d.Accel.samples()) {
+		refuse("gyro", &d.Gyro, "too large, as if in degrees: give rad/s")
+	}
+	if physics.AnglesInDegrees(d.Orientation.samples()) {
+		refuse("orientation", &d.Orientation, "too large, as if in degrees: give rad")
+	}
+}
+
+// samples returns none if s is nil.
+func (s *Series) samples() physics.Series {
+	if s == nil {
+		return physics.Series{}
+	}
+	return physics.Series(*s)
 }
 
 func checkTouch(touch *Touch) (*Touch, error) {
@@ -136,23 +144,19 @@ func (t *table) times(name string, column []int32) {
 	}
 }
 
-// values returns the sum of the squares of the good ones.
-func (t *table) values(name string, column []float32, limit float32) float64 {
+func (t *table) values(name string, column []float32, limit float32) {
 	if !t.length(name, len(column)) {
-		return 0
+		return
 	}
-	var power float32
 	for i, v := range column {
-		switch square := v * v; {
-		case square <= limit*limit:
-			power += square
+		switch {
+		case v*v <= limit*limit:
 		case math.IsNaN(float64(v)):
 			t.reject(i, ErrMalformed, name, "is not a number")
 		default:
 			t.reject(i, ErrImpossible, name, "is out of range")
 		}
 	}
-	return float64(power)
 }
 
 func (t *table) reject(row int, reason error, name, why string) {

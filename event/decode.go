@@ -35,12 +35,28 @@ const (
 // then left out and named in the error, and the rest is good to use: a faulty
 // gyroscope must not cost the passcode that came with it. The batch is nil if
 // its owner or its time cannot be read.
-func Decode(data []byte) (*Batch, error) {
+func Decode(data []byte) (*Batch, error) { return newDraft().decode(data) }
+
+// DecodeWithWarnings is [Decode] for a caller who can answer the sender. The
+// warnings name what is ignored without being a flaw: unknown or repeated fields
+// at any depth, and a batch with nothing in it. They hold no field's value.
+func DecodeWithWarnings(data []byte) (b *Batch, warnings []string, err error) {
+	d := newDraft()
+	d.warns = true
+	if b, err = d.decode(data); b == nil {
+		return nil, nil, err
+	}
+	if b.Len() == 0 && err == nil {
+		d.warnings = append(d.warnings, "the batch is empty: it has no samples and no events")
+	}
+	return b, d.warnings, err
+}
+
+func (d *draft) decode(data []byte) (*Batch, error) {
 	if len(data) > MaxBatchBytes {
 		return nil, flawError{ErrOversized, fmt.Sprintf("the batch has more than %d bytes: send shorter batches", MaxBatchBytes)}
 	}
 	data = bytes.TrimPrefix(data, []byte("\ufeff"))
-	d := newDraft()
 	if len(data) > 0 && strings.IndexByte("{ \t\r\n", data[0]) < 0 {
 		err := d.readProto(data)
 		if err == nil && d.User != "" {
@@ -52,7 +68,7 @@ func Decode(data []byte) (*Batch, error) {
 	} else if d.scanJSON(data) {
 		return d.check()
 	}
-	d = newDraft()
+	*d = draft{Batch: new(Batch), t: math.NaN(), warns: d.warns}
 	if err := d.readJSON(data); err != nil {
 		return nil, err
 	}
@@ -69,6 +85,8 @@ type draft struct {
 	credentials  int
 	flaws        error
 	flawCount    int
+	warns        bool // warnings are wanted
+	warnings     []string
 }
 
 func (d *draft) check() (*Batch, error) {
@@ -98,6 +116,7 @@ func (d *draft) check() (*Batch, error) {
 			d.note(sensors[i].name, err)
 		}
 	}
+	d.checkUnits()
 	if d.Touch != nil {
 		var err error
 		d.Touch, err = checkTouch(d.Touch)

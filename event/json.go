@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -25,22 +26,38 @@ func (e *Event) UnmarshalJSON(data []byte) error {
 // jsonBatch leaves the parts undecoded, so that each can fail alone.
 type jsonBatch struct {
 	User, Device string
-	T            *float64
+	T            *milliseconds
 	UTCOffset    json.RawMessage `json:"utc_offset"`
 	DeviceKind   json.RawMessage `json:"device_kind"`
+	// Protobuf's JSON printer writes these two in camel case.
+	CamelUTCOffset  json.RawMessage `json:"utcOffset"`
+	CamelDeviceKind json.RawMessage `json:"deviceKind"`
 
 	Accel, Gravity, Gyro, Mag, Orientation, Touch, Events json.RawMessage
+}
+
+// milliseconds may be quoted, which is how Protobuf's JSON printer writes an int64.
+type milliseconds float64
+
+func (m *milliseconds) UnmarshalJSON(data []byte) error {
+	var number json.Number // it takes a number with or without quotes
+	if json.Unmarshal(data, &number) == nil {
+		data = []byte(number)
+	}
+	return json.Unmarshal(data, (*float64)(m))
 }
 
 func (d *draft) readJSON(data []byte) error {
 	var w jsonBatch
 	if err := unmarshal(data, &w); err != nil {
-		if w = (jsonBatch{}); unmarshal(nullNonFinite(data), &w) != nil {
+		w, data = jsonBatch{}, nullNonFinite(data)
+		if unmarshal(data, &w) != nil {
 			return err
 		}
 	}
+	d.warnOfFields("batch", data, batchFields)
 	if d.User, d.Device = w.User, w.Device; w.T != nil {
-		d.t = *w.T
+		d.t = float64(*w.T)
 	}
 	part := func(name string, raw json.RawMessage, into any) bool {
 		if len(raw) == 0 || string(raw) == "null" {
@@ -50,6 +67,8 @@ func (d *draft) readJSON(data []byte) error {
 		d.note(name, err)
 		return err == nil
 	}
+	part("utcOffset", w.CamelUTCOffset, &d.utcOffset)
+	part("deviceKind", w.CamelDeviceKind, &d.DeviceKind)
 	part("utc_offset", w.UTCOffset, &d.utcOffset)
 	part("device_kind", w.DeviceKind, &d.DeviceKind)
 	for i, raw := range [...]json.RawMessage{w.Accel, w.Gravity, w.Gyro, w.Mag, w.Orientation} {
@@ -59,6 +78,7 @@ func (d *draft) readJSON(data []byte) error {
 		}
 		if part(sensors[i].name, raw, &s) {
 			*d.sensorFields()[i] = &Series{s.DT, s.X, s.Y, s.Z}
+			d.warnOfFields(sensors[i].name, raw, seriesFields)
 		}
 	}
 	var t struct {
@@ -69,11 +89,14 @@ func (d *draft) readJSON(data []byte) error {
 	}
 	if part("touch", w.Touch, &t) {
 		d.Touch = &Touch{t.DPI, t.DT, t.Action, t.X, t.Y, t.Pointer, t.Pressure, t.Size}
+		d.warnOfFields("touch", w.Touch, touchFields)
 	}
 	var events []json.RawMessage
 	part("events", w.Events, &events)
 	for _, raw := range events {
-		d.add(readJSONEvent(raw))
+		e, err := readJSONEvent(raw)
+		d.add(e, err)
+		d.warnOfEventFields(e, raw)
 	}
 	return nil
 }
@@ -90,10 +113,10 @@ func readJSONEvent(raw []byte) (*wireEvent, error) {
 	}
 	used := map[string]json.RawMessage{}
 	for name, value := range fields {
-		for _, wanted := range append([]string{"dt", "type"}, fieldsOf[Type(strings.ToLower(string(w.Type)))]...) {
-			if strings.EqualFold(name, wanted) {
-				used[name] = value
-			}
+		// Protobuf's JSON printer quotes a number that is not finite.
+		unmeasured := strings.EqualFold(name, "accuracy") && slices.Contains([]string{`"NaN"`, `"Infinity"`, `"-Infinity"`}, string(value))
+		if Type(strings.ToLower(string(w.Type))).uses(name) && !unmeasured {
+			used[name] = value
 		}
 	}
 	raw, _ = json.Marshal(used)
@@ -130,8 +153,15 @@ func (c *ints) UnmarshalJSON(data []byte) (err error) {
 	return err
 }
 
+// UnmarshalJSON takes names, or the numbers of telemetry.proto. A column with a 0
+// has Android's or iOS's codes, in which the other numbers mean other things.
 func (c *actions) UnmarshalJSON(data []byte) (err error) {
+	foreignCodes := false
 	*c, err = readColumn(data, func(text []byte) Action {
+		if n, err := strconv.Atoi(string(text)); err == nil && 0 <= n && n < len(actionNumbers) {
+			foreignCodes = foreignCodes || n == 0
+			return actionNumbers[n]
+		}
 		for _, known := range actionNumbers[1:] {
 			if len(text) == len(known)+2 && strings.EqualFold(string(text[1:len(text)-1]), string(known)) {
 				return known
@@ -139,6 +169,9 @@ func (c *actions) UnmarshalJSON(data []byte) (err error) {
 		}
 		return ""
 	})
+	if foreignCodes {
+		return malformed("action has a 0, as Android's and iOS's codes do: give down, move, up or cancel")
+	}
 	return err
 }
 

@@ -32,7 +32,7 @@ func (d *draft) scanJSON(data []byte) bool {
 		case "device_kind":
 			d.DeviceKind = string(s.text())
 		case "t":
-			d.t = s.number()
+			d.t = s.numberQuotedOrNot()
 		case "utc_offset":
 			d.utcOffset = s.number()
 		case "log_time":
@@ -41,9 +41,11 @@ func (d *draft) scanJSON(data []byte) bool {
 			d.Touch = s.touch()
 		case "events":
 			for first := s.open('['); s.more(&first, ']'); {
-				w, err := readJSONEvent(s.flatObject())
+				object := s.flatObject()
+				w, err := readJSONEvent(object)
 				s.ok = s.ok && err == nil
 				d.add(w, err)
+				d.warnOfEventFields(w, object)
 			}
 		default:
 			i := slices.IndexFunc(sensors[:], func(kind sensor) bool { return kind.name == key })
@@ -162,6 +164,12 @@ var knownKeys = []string{
 
 func (s *scanner) key(seen *[]string) string {
 	name := s.text()
+	switch string(name) { // as Protobuf's JSON printer writes them
+	case "utcOffset":
+		name = []byte("utc_offset")
+	case "deviceKind":
+		name = []byte("device_kind")
+	}
 	i := slices.IndexFunc(knownKeys, func(known string) bool { return known == string(name) })
 	if s.open(':'); i < 0 || slices.Contains(*seen, knownKeys[i]) {
 		s.ok = false
@@ -225,6 +233,17 @@ func (s *scanner) number() float64 {
 	if negative {
 		return -v
 	}
+	return v
+}
+
+func (s *scanner) numberQuotedOrNot() float64 {
+	if s.peek() != '"' {
+		return s.number()
+	}
+	text := s.text()
+	inner := scanner{data: text, ok: len(text) > 0 && text[0] != ' '}
+	v := inner.number()
+	s.ok = s.ok && inner.ok && inner.at == len(text)
 	return v
 }
 

@@ -19,11 +19,15 @@ func TestTheScannerTakesPlainJSON(t *testing.T) {
 
 func FuzzTheScannerAgreesWithTheLibrary(f *testing.F) {
 	f.Add([]byte(plain))
+	for _, t := range []string{`"1700000000000"`, `"1e12"`, `" 1e12"`, `"1e12 "`, `""`, `"01"`} {
+		f.Add([]byte(`{"user":"a","device":"d","utcOffset":60,"deviceKind":"k","t":` + t + `}`))
+	}
 	for _, odd := range []string{`[01]`, `[1.]`, `[1,]`, `[,1]`, `[-]`, `[1e]`, `[1 2]`, `[3e9]`, `[2000000001]`, `[1],"dt":[2]`} {
 		f.Add([]byte(`{"user":"a","device":"d","t":1e12,"mag":{"x":[1],"y":[1],"z":[1],"dt":` + odd + `}}`))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		quick, slow := newDraft(), newDraft()
+		quick.warns, slow.warns = true, true
 		if !quick.scanJSON(data) {
 			return
 		}
@@ -32,7 +36,7 @@ func FuzzTheScannerAgreesWithTheLibrary(f *testing.F) {
 		}
 		got, gotErr := quick.check()
 		want, wantErr := slow.check()
-		if !reflect.DeepEqual(got, want) || fmt.Sprint(gotErr) != fmt.Sprint(wantErr) {
+		if !reflect.DeepEqual(got, want) || !reflect.DeepEqual(quick.warnings, slow.warnings) || fmt.Sprint(gotErr) != fmt.Sprint(wantErr) {
 			t.Fatalf("got %+v, %v; want %+v, %v", got, gotErr, want, wantErr)
 		}
 	})

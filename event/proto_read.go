@@ -28,6 +28,14 @@ type fields struct {
 	number protowire.Number
 	kind   protowire.Type
 	raw    []byte // the value: a varint, some fixed bytes, or what follows a length
+
+	unknown []protowire.Number // the first few that were skipped
+}
+
+func (f *fields) skip() {
+	if len(f.unknown) <= maxWarnings && !slices.Contains(f.unknown, f.number) {
+		f.unknown = append(f.unknown, f.number)
+	}
 }
 
 func (f *fields) next() bool {
@@ -139,13 +147,24 @@ func (d *draft) readProto(data []byte) error {
 		case 6:
 			d.utcOffset = float64(protowire.DecodeZigZag(f.varint()))
 		case 7, 8, 9, 10, 11:
-			d.note(sensors[f.number-firstSensor].name, readSeries(f.message(), d.sensorFields()[f.number-firstSensor]))
+			name, message := sensors[f.number-firstSensor].name, f.message()
+			d.note(name, readSeries(message, d.sensorFields()[f.number-firstSensor]))
+			d.warnOfNumbers(name, message.unknown)
 		case 12:
-			d.note("touch", readTouch(f.message(), &d.Touch))
+			message := f.message()
+			d.note("touch", readTouch(message, &d.Touch))
+			d.warnOfNumbers("touch", message.unknown)
 		case 13:
-			d.add(readEvent(f.message()))
+			message := f.message()
+			w, err := readEvent(message)
+			d.add(w, err)
+			d.warnOfNumbers("events", message.unknown)
+			d.warnOfEventValues(w)
+		default:
+			f.skip()
 		}
 	}
+	d.warnOfNumbers("batch", f.unknown)
 	return f.err
 }
 
@@ -164,6 +183,8 @@ func readSeries(f *fields, into **Series) error {
 			s.Y = f.floats(s.Y)
 		case 4:
 			s.Z = f.floats(s.Z)
+		default:
+			f.skip()
 		}
 	}
 	if f.err != nil {
@@ -212,6 +233,8 @@ func readTouch(f *fields, into **Touch) error {
 			t.Pressure = f.floats(t.Pressure)
 		case 8:
 			t.Size = f.floats(t.Size)
+		default:
+			f.skip()
 		}
 	}
 	if f.err != nil {
@@ -250,6 +273,8 @@ func readEvent(f *fields) (*wireEvent, error) {
 			w.Scheme = f.text()
 		case 13:
 			w.Value = new(f.double())
+		default:
+			f.skip()
 		}
 	}
 	return w, f.err
