@@ -118,10 +118,11 @@ func TestMapping(t *testing.T) {
 		"rows end in a semicolon": {
 			"7,Walking,$T000,1,2,9;\n7,Walking,$T020,2,3,9,; \n", Options{Time: "3", Columns: map[string]string{"accel": "4,5,6"}}, outcome{samples: twoSamples, warning: "not used"},
 		},
-		"so does the header": {text: "time ax ay az;\n$T000 1 2 9;\n$T020 2 3 9;\n", want: outcome{samples: twoSamples}},
-		"a wrong name":       {"Title\n" + xyz, columns("accel", "x,y,w"), outcome{err: `line 2: no column is named "w"`}},
-		"two times":          {text: "time,timestamp,ax,ay,az\n", want: outcome{err: "choose by name or number with --time"}},
-		"gyro or gravity":    {text: "time,ax,ay,az,gx,gy,gz\n$T,1,2,9,0,0,1\n", want: outcome{samples: "accel@0 1 2 9", warning: `["gx" "gy" "gz"] are not used`}},
+		"the same from a spreadsheet": {text: accelHeader + "$T000,1,2,\"9;\"\n$T020,2,3,9;,\n", want: outcome{samples: twoSamples}},
+		"so does the header":          {text: "time ax ay az;\n$T000 1 2 9;\n$T020 2 3 9;\n", want: outcome{samples: twoSamples}},
+		"a wrong name":                {"Title\n" + xyz, columns("accel", "x,y,w"), outcome{err: `line 2: no column is named "w"`}},
+		"two times":                   {text: "time,timestamp,ax,ay,az\n", want: outcome{err: "choose by name or number with --time"}},
+		"gyro or gravity":             {text: "time,ax,ay,az,gx,gy,gz\n$T,1,2,9,0,0,1\n", want: outcome{samples: "accel@0 1 2 9", warning: `["gx" "gy" "gz"] are not used`}},
 		"a sensor a row": {
 			"time,sensor,x,y,z\n$T,ACC,1,2,9\n$T,GYR,0,0,1\n", Options{Where: "sensor=acc", Columns: map[string]string{"accel": "x,y,z"}},
 			outcome{samples: "accel@0 1 2 9"},
@@ -169,7 +170,7 @@ func TestTouch(t *testing.T) {
 	tableCases{
 		"two fingers": {codes, Options{Platform: "android"}, outcome{samples: "down@0 1 1 #0; down@10 9 9 #1; up@20 8 8 #1; move@30 2 2 #0; up@30 2 2 #0"}},
 		"codes with the finger's index": {
-			"time,action,x,y,pointer\n$T000,0,1,1,0\n$T010,261,9,9,1\n$T020,0x106,8,8,1\n$T030,1.0,2,2,0\n", Options{Platform: "android"},
+			"time,action,x,y,pointer\n$T000,0,1,1,0\n$T010,261,9,9,1\n$T020,0x106,8,8,1\n$T030,1.0e+00,2,2,0\n", Options{Platform: "android"},
 			outcome{samples: "down@0 1 1 #0; down@10 9 9 #1; up@20 8 8 #1; up@30 2 2 #0"},
 		},
 		"words with the finger's index": {

@@ -76,6 +76,8 @@ var isDerived = regexp.MustCompile(`^(absolute|distance)`)
 // notSensorError marks a table of an experiment that is not a sensor's.
 type notSensorError struct{ error }
 
+func (e notSensorError) Unwrap() error { return e.error }
+
 // nameAxes gives columns such as "X (rad/s)" their sensor's name, by their unit
 // and the name of their file.
 func nameAxes(header []string, file string) []string {

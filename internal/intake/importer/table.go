@@ -196,6 +196,9 @@ func (t *table) split(text string) []string {
 	for i, cell := range cells {
 		cells[i] = tidy(strings.Trim(strings.TrimSpace(cell), `"`))
 	}
+	if last := len(trimEmpty(cells)) - 1; last >= 0 { // a spreadsheet keeps the semicolon in the cell
+		cells[last] = withoutTerminator(cells[last])
+	}
 	return cells
 }
 

@@ -41,9 +41,13 @@ func (c *collector) leaveUnread(at place, what, name, fault string) {
 func (c *collector) nameSpareAcceleration() {
 	names := map[kind]string{accel: "the acceleration with gravity", linear: "the acceleration without gravity", raw: "the uncalibrated acceleration"}
 	source := c.accelSource()
+	from := names[source]
+	if source == linear {
+		from += ", with gravity added"
+	}
 	for _, k := range []kind{linear, raw} {
 		if n := &c.seen[k]; k != source && n.kept > 0 && c.seen[source].kept > 0 {
-			c.say(place{file: n.example.at.file}, fmt.Sprintf("%s is not used, since accel comes from %s", names[k], names[source]))
+			c.say(place{file: n.example.at.file}, fmt.Sprintf("%s is not used, since accel comes from %s", names[k], from))
 		}
 	}
 }

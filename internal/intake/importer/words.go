@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -50,15 +51,17 @@ var (
 	wordNoise = regexp.MustCompile(`_\d_|_|\(\d+\)$`)
 )
 
-// actionOfCode reads a code in decimal, or in hexadecimal after 0x. It returns 0
+// actionOfCode reads a code such as 261, 2.61e+02 or 0x105. It returns 0
 // if the code is unknown.
 func actionOfCode(platform, text string) action {
-	base := 10
-	digits, hexadecimal := strings.CutPrefix(strings.ToLower(text), "0x")
-	if hexadecimal {
-		base = 16
+	code, err := strconv.ParseUint(strings.TrimPrefix(text, "0x"), 16, 16)
+	if !strings.HasPrefix(text, "0x") {
+		var v float64
+		if v, err = (decimals{point: true}).number(text); v != math.Trunc(v) || v < 0 || v > math.MaxUint16 {
+			return 0
+		}
+		code = uint64(v)
 	}
-	code, err := strconv.ParseUint(strings.TrimSuffix(strings.TrimSuffix(digits, ".0"), ",0"), base, 16)
 	if err != nil {
 		return 0
 	}
