@@ -46,13 +46,16 @@ func (in *fileInput) open(cmd *cobra.Command, paths []string, c *config.Config, 
 		return recording.Files{}, err
 	}
 	in.bar = newBar(cmd, "reading", cmp.Or(size, -1), append(bar, progressbar.OptionShowBytes(true))...)
-	files := recording.Files{Paths: found, As: in.as, Progress: progress{in.bar}, Problem: func(err error) {
-		if !errors.Is(err, recording.ErrPartial) {
-			in.lost++
-		}
+	show := func(err error) {
 		if in.problems++; in.problems <= maxProblems {
 			note(cmd, "%v", err)
 		}
+	}
+	files := recording.Files{Paths: found, As: in.as, Progress: progress{in.bar}, Warning: show, Problem: func(err error) {
+		if !errors.Is(err, recording.ErrPartial) {
+			in.lost++
+		}
+		show(err)
 	}}
 	if in.splice {
 		files.Splice = c.Window.Length

@@ -43,14 +43,14 @@ func Routes(o operate.Operator) []web.Route {
 			_, _ = w.Write(description)
 		})),
 		route("GET /v1/fleet", web.Read, http.StatusOK, summary),
-		route("GET /v1/devices", web.Read, http.StatusOK, find),
+		route("GET /v1/devices", web.Read, http.StatusOK, find).Taking("search", "level", "limit", "after"),
 		route("GET "+devicePath, web.Read, http.StatusOK, func(r *http.Request, o operate.Operator) (any, error) {
 			return o.Fleet.Detail(r.Context(), r.PathValue("user"), r.PathValue("device"))
 		}),
 		// A browser would fold an id such as ".." out of a path.
 		route("GET /v1/device", web.Read, http.StatusOK, func(r *http.Request, o operate.Operator) (any, error) {
 			return o.Fleet.Detail(r.Context(), r.URL.Query().Get("user"), r.URL.Query().Get("device"))
-		}),
+		}).Taking("user", "device"),
 		route("POST "+devicePath+"/pause", web.Admin, http.StatusAccepted, pause),
 		route("GET /v1/users/{user}/export", web.Admin, http.StatusOK, func(r *http.Request, o operate.Operator) (any, error) {
 			return o.Export(r.Context(), r.PathValue("user"))

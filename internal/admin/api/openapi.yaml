@@ -6,6 +6,9 @@ info:
     The operators' API, and the routes for devices. An id in a path is percent-encoded.
     `x-role` is the role that an API token needs; an admin may do everything. With no tokens
     configured the service listens on loopback only, and needs none.
+    An unknown or repeated query parameter, or an unknown field in a body, is ignored and named:
+    under `warnings` if the answer is a JSON object or an empty 202, and the first few in
+    `BubbleMap-Warning` headers, each a quoted string.
     The Shared Signals routes are described by that standard and by /.well-known/ssf-configuration.
   license: {name: Apache-2.0, identifier: Apache-2.0}
 security: [{api: []}]
@@ -136,11 +139,20 @@ paths:
       summary: Take a push from the Sensor Logger app
       security: *phone
       parameters: [{name: platform, in: query, schema: {enum: [android, ios, standard]}}]
-      responses: &taken
-        "200": {description: The broker has it}
+      responses:
+        "200": {description: The broker has what could be used, content: {application/json: {schema: {$ref: "#/components/schemas/Receipt"}}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/owntracks:
-    post: {operationId: uploadOwnTracks, summary: Take a message from the OwnTracks app, security: *phone, responses: *taken}
+    post:
+      operationId: uploadOwnTracks
+      summary: Take a message from the OwnTracks app
+      security: *phone
+      responses:
+        "200":
+          description: The broker has what could be used. The body is the empty list that the app expects
+          headers: {BubbleMap-Warning: {description: "What was left out, which is logged too", schema: {type: string}}}
+          content: {application/json: {schema: {type: array, maxItems: 0}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/phone/status:
     get:
       operationId: getOwnStatus
@@ -285,4 +297,4 @@ components:
         created: {$ref: "#/components/schemas/Time"}
     Receipt:
       type: object
-      properties: {warnings: {type: array, items: {type: string}, description: What was left out}}
+      properties: {warnings: {type: array, items: {type: string}, description: "What was left out or ignored, and an empty batch"}}

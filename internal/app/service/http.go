@@ -94,7 +94,7 @@ func (s *Service) route(c *config.Config, log *slog.Logger, more []web.Route) er
 	auto := promauto.With(s.registry)
 	auto.NewGaugeFunc(prometheus.GaugeOpts{Name: "bubblemap_ready", Help: "1 while /readyz succeeds."},
 		func() float64 { return map[bool]float64{true: 1}[s.Ready() == nil] })
-	gateway := &ingest.Gateway{Sink: s.Input, Store: s.Store, Fleet: s.Operator.Fleet, Requests: auto.NewCounterVec(
+	gateway := &ingest.Gateway{Sink: s.Input, Store: s.Store, Fleet: s.Operator.Fleet, Log: guard.Log, Requests: auto.NewCounterVec(
 		prometheus.CounterOpts{Name: "bubblemap_ingest_requests_total", Help: "Requests from devices."}, []string{"status"})}
 	public := append(gateway.Routes(),
 		web.Serve("GET /healthz", web.Anyone, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })),

@@ -24,6 +24,7 @@ func (t *Transmitter) HTTP() []web.Route {
 	fixed := func(body any) func(*http.Request, string) (int, any, error) {
 		return func(*http.Request, string) (int, any, error) { return http.StatusOK, body, nil }
 	}
+	byID := []string{"stream_id"}
 	return []web.Route{
 		{Pattern: "GET /.well-known/ssf-configuration", Handle: fixed(object{
 			"spec_version": "1_0", "issuer": t.Issuer, "jwks_uri": t.Issuer + "/ssf/jwks",
@@ -33,13 +34,13 @@ func (t *Transmitter) HTTP() []web.Route {
 		})},
 		{Pattern: "GET /ssf/jwks", Handle: fixed(jose.JSONWebKeySet{Keys: []jose.JSONWebKey{t.public}})},
 		{Pattern: "POST /ssf/stream", Role: web.Receiver, Handle: t.create},
-		{Pattern: "GET /ssf/stream", Role: web.Receiver, Handle: t.read},
-		{Pattern: "PATCH /ssf/stream", Role: web.Receiver, Handle: t.update},
-		{Pattern: "PUT /ssf/stream", Role: web.Receiver, Handle: t.update},
-		{Pattern: "DELETE /ssf/stream", Role: web.Receiver, Handle: t.remove},
-		{Pattern: "GET /ssf/status", Role: web.Receiver, Handle: t.status},
-		{Pattern: "POST /ssf/status", Role: web.Receiver, Handle: t.setStatus},
-		{Pattern: "POST /ssf/verify", Role: web.Receiver, Handle: t.verify},
+		{Pattern: "GET /ssf/stream", Role: web.Receiver, Query: byID, Handle: t.read},
+		{Pattern: "PATCH /ssf/stream", Role: web.Receiver, Query: byID, Handle: t.update},
+		{Pattern: "PUT /ssf/stream", Role: web.Receiver, Query: byID, Handle: t.update},
+		{Pattern: "DELETE /ssf/stream", Role: web.Receiver, Query: byID, Handle: t.remove},
+		{Pattern: "GET /ssf/status", Role: web.Receiver, Query: byID, Handle: t.status},
+		{Pattern: "POST /ssf/status", Role: web.Receiver, Query: byID, Handle: t.setStatus},
+		{Pattern: "POST /ssf/verify", Role: web.Receiver, Query: byID, Handle: t.verify},
 		{Pattern: "POST /ssf/poll/{stream}", Role: web.Receiver, Handle: t.poll},
 	}
 }

@@ -40,6 +40,8 @@ func (g *Guard) Handler(routes []Route) http.Handler {
 				"Content-Security-Policy": {"default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"},
 				"X-Content-Type-Options":  {"nosniff"}, "Referrer-Policy": {"no-referrer"}, "Cache-Control": {"no-store"},
 			})
+			r, warned := collectWarnings(r)
+			warnOfQuery(r, route.Query)
 			status, body, err := g.call(route, r)
 			if err != nil {
 				failure, ok := errors.AsType[*StatusError](err)
@@ -51,6 +53,10 @@ func (g *Guard) Handler(routes []Route) http.Handler {
 				drain(r)
 				maps.Copy(w.Header(), failure.Header)
 				status, body = failure.Status, map[string]string{"error": failure.Text}
+			}
+			warned.addToHeader(w.Header())
+			if route.Role != Receiver { // whose bodies are as a standard says
+				body = warned.addToBody(status, body)
 			}
 			write(w, r, status, body)
 		})

@@ -3,11 +3,14 @@
 package web
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
+	"strings"
 )
 
 // Role is what a caller must be. An admin may do all that the others may.
@@ -27,14 +30,22 @@ type Route struct {
 	// Pattern is a method and a path, as for [http.ServeMux].
 	Pattern string
 	Role    Role
+	// Query names the query parameters that Handle reads. The caller is warned of any other.
+	Query []string
 	// Handle returns the status, and a body: nil, a value to write as JSON, or an
 	// [http.Handler] that writes it. The caller is an API token's name.
 	Handle func(r *http.Request, caller string) (int, any, error)
 }
 
+// Taking returns the route with more query parameters.
+func (r Route) Taking(parameters ...string) Route {
+	r.Query = slices.Concat(r.Query, parameters)
+	return r
+}
+
 // Serve returns a route for a plain handler.
 func Serve(pattern string, role Role, h http.Handler) Route {
-	return Route{pattern, role, func(*http.Request, string) (int, any, error) { return 0, h, nil }}
+	return Route{Pattern: pattern, Role: role, Handle: func(*http.Request, string) (int, any, error) { return 0, h, nil }}
 }
 
 // StatusError is an error with a status of its own. Any other is a 503: the
@@ -62,11 +73,20 @@ func StatusOf(status int, err error) int {
 	return status
 }
 
-// ReadJSON decodes a small body. An empty one leaves v as it is.
+// ReadJSON decodes a small body. An empty one leaves v as it is. The caller is
+// warned of the first field that v lacks.
 func ReadJSON(r *http.Request, v any) error {
-	err := json.NewDecoder(io.LimitReader(r.Body, 256<<10)).Decode(v)
-	if err != nil && !errors.Is(err, io.EOF) {
+	var body bytes.Buffer
+	err := json.NewDecoder(io.TeeReader(io.LimitReader(r.Body, 256<<10), &body)).Decode(v)
+	if errors.Is(err, io.EOF) {
+		return nil
+	} else if err != nil {
 		return Errorf(http.StatusBadRequest, "the body is not the JSON expected: %.200v", err)
+	}
+	strict := json.NewDecoder(&body)
+	strict.DisallowUnknownFields()
+	if err := strict.Decode(v); err != nil {
+		Warn(r, fmt.Sprintf("the field %.42s is unknown, and is ignored", strings.TrimPrefix(err.Error(), "json: unknown field ")))
 	}
 	return nil
 }

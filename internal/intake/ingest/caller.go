@@ -37,6 +37,7 @@ type caller struct {
 type allowance struct {
 	bytes  *rate.Limiter
 	active int
+	logged logged
 }
 
 type checked struct {
@@ -53,7 +54,7 @@ type callers struct {
 }
 
 func (g *Gateway) route(pattern string, handle func(*http.Request, *caller) (int, any, error)) web.Route {
-	return web.Route{Pattern: pattern, Handle: func(r *http.Request, _ string) (status int, body any, err error) {
+	return web.Route{Pattern: pattern, Query: []string{"token"}, Handle: func(r *http.Request, _ string) (status int, body any, err error) {
 		c, err := g.admit(r)
 		if err == nil {
 			defer g.callers.leave(c)
@@ -96,7 +97,9 @@ func (cs *callers) enter(c *caller, known checked) error {
 	if time.Since(cs.swept) > time.Minute {
 		cs.swept = time.Now()
 		maps.DeleteFunc(cs.tokens, func(_ string, t checked) bool { return time.Since(t.at) > trustFor })
-		maps.DeleteFunc(cs.allowances, func(_ [2]string, a *allowance) bool { return a.active == 0 && a.bytes.Tokens() >= burstBytes })
+		maps.DeleteFunc(cs.allowances, func(_ [2]string, a *allowance) bool {
+			return a.active == 0 && a.bytes.Tokens() >= burstBytes && a.logged.isOld()
+		})
 	}
 	cs.tokens[c.text] = known
 	device := [2]string{c.User, c.Device}

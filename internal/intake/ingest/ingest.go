@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"log/slog"
 	"net/http"
 	"slices"
 	"strings"
@@ -36,6 +37,8 @@ type Gateway struct {
 	Fleet *fleet.Fleet
 	// Requests counts by status. It may be nil.
 	Requests *prometheus.CounterVec
+	// Log is told what was wrong with apps' pushes. It may be nil.
+	Log *slog.Logger
 
 	callers callers
 }
@@ -44,7 +47,7 @@ type Gateway struct {
 func (g *Gateway) Routes() []web.Route {
 	return []web.Route{
 		g.route("POST /v1/telemetry", g.telemetry),
-		g.route("POST /v1/sensor-logger", g.sensorLogger),
+		g.route("POST /v1/sensor-logger", g.sensorLogger).Taking("platform"),
 		g.route("POST /v1/owntracks", g.ownTracks),
 		g.route("GET /v1/phone/status", g.status),
 		g.route("POST /v1/phone/passcode", g.passcode),
@@ -52,19 +55,15 @@ func (g *Gateway) Routes() []web.Route {
 	}
 }
 
-// receipt is the answer to an upload that the broker has.
-type receipt struct {
-	// Warnings says what was left out of it.
-	Warnings []string `json:"warnings,omitempty"`
-}
+// receipt is the answer to an upload that the broker has. Its warnings are added by [web.Warn].
+type receipt struct{}
 
 func (g *Gateway) telemetry(r *http.Request, c *caller) (int, any, error) {
 	body, err := c.read(r, event.MaxBatchBytes)
 	if err != nil {
 		return 0, nil, err
 	}
-	var answer receipt
-	b, flaw := event.Decode(body)
+	b, warnings, flaw := event.DecodeWithWarnings(body)
 	switch {
 	case b == nil, flaw != nil && b.Len() == 0:
 		return 0, nil, web.Errorf(http.StatusBadRequest, "%v", flaw)
@@ -73,41 +72,49 @@ func (g *Gateway) telemetry(r *http.Request, c *caller) (int, any, error) {
 	case !c.Credentials && slices.ContainsFunc(b.Events, func(e event.Event) bool { return e.Type.IsCredential() }):
 		return 0, nil, web.Errorf(http.StatusForbidden, "the token may not report passcodes or PINs: issue it with --credentials")
 	case flaw != nil:
-		answer.Warnings = append(answer.Warnings, flaw.Error())
+		web.Warn(r, flaw.Error())
 	}
 	if _, last := b.Span(); time.Until(time.UnixMilli(last)) > g.Fleet.Rules.Window.MaxAhead {
-		answer.Warnings = append(answer.Warnings, "the device's clock is ahead, so data from the future will be rejected")
+		web.Warn(r, "the device's clock is ahead, so data from the future will be rejected")
 	}
-	return http.StatusAccepted, answer, g.publish(r.Context(), c, b)
+	web.Warn(r, warnings...)
+	return http.StatusAccepted, receipt{}, g.publish(r.Context(), c, b)
 }
 
 func (g *Gateway) sensorLogger(r *http.Request, c *caller) (int, any, error) {
-	warnings, err := g.adapt(r, c, func(body []byte) ([]*event.Batch, []string, error) {
+	err := g.adapt(r, c, "Sensor Logger", func(body []byte) ([]*event.Batch, []string, error) {
 		return importer.SensorLoggerPush(body, r.URL.Query().Get("platform"))
 	})
-	return http.StatusOK, receipt{warnings}, err
+	return http.StatusOK, receipt{}, err
 }
 
 func (g *Gateway) ownTracks(r *http.Request, c *caller) (int, any, error) {
-	_, err := g.adapt(r, c, func(body []byte) ([]*event.Batch, []string, error) { return importer.OwnTracksPush(body, time.Now()) })
+	err := g.adapt(r, c, "OwnTracks", func(body []byte) ([]*event.Batch, []string, error) { return importer.OwnTracksPush(body, time.Now()) })
 	return http.StatusOK, []struct{}{}, err // the app expects a list of messages
 }
 
 // adapt takes an app's push. No app's format can hold a passcode.
-func (g *Gateway) adapt(r *http.Request, c *caller, convert func([]byte) ([]*event.Batch, []string, error)) ([]string, error) {
+func (g *Gateway) adapt(r *http.Request, c *caller, app string, convert func([]byte) ([]*event.Batch, []string, error)) (err error) {
+	defer func() {
+		if refusal, ok := errors.AsType[*web.StatusError](err); ok {
+			g.logProblems(c, app, "it is refused: "+refusal.Text)
+		}
+	}()
 	body, err := c.read(r, maxAppBytes)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	batches, warnings, err := convert(body)
 	if err != nil {
-		return nil, web.Errorf(http.StatusBadRequest, "%v", err)
+		return web.Errorf(http.StatusBadRequest, "%v", err)
 	}
 	if len(batches) > maxAppBatches {
-		return nil, web.Errorf(http.StatusRequestEntityTooLarge, "the push spans too much time: send it in parts")
+		return web.Errorf(http.StatusRequestEntityTooLarge, "the push spans too much time: send it in parts")
 	}
 	c.spend(len(batches) * requestBytes)
-	return warnings, g.publish(r.Context(), c, batches...)
+	web.Warn(r, warnings...)
+	g.logProblems(c, app, warnings...)
+	return g.publish(r.Context(), c, batches...)
 }
 
 // publish sends what was checked, never the bytes that came.

@@ -40,6 +40,7 @@ type tester struct {
 	store   memory.Store
 	log     memory.Log
 	handler http.Handler
+	logged  strings.Builder
 	// broker, if set, is called before each publication, which its error prevents.
 	broker func() error
 }
@@ -50,7 +51,7 @@ func test(t *testing.T, body func(*tester)) {
 		rules, err := config.Defaults().Rules()
 		testenv.Must(t, err)
 		x := &tester{T: t}
-		gateway := &ingest.Gateway{Sink: x, Store: &x.store, Fleet: &fleet.Fleet{Store: &x.store, Rules: rules}}
+		gateway := &ingest.Gateway{Sink: x, Store: &x.store, Fleet: &fleet.Fleet{Store: &x.store, Rules: rules}, Log: slog.New(slog.NewTextHandler(&x.logged, nil))}
 		x.handler = (&web.Guard{Log: slog.New(slog.DiscardHandler)}).Handler(gateway.Routes())
 		body(x)
 	})

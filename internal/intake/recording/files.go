@@ -12,12 +12,16 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/stream/file"
 )
 
 // Stdin is the path that stands for standard input.
 const Stdin = "-"
+
+// maxWarnings is how many causes are told of one file.
+const maxWarnings = 100
 
 // ErrPartial marks a problem that cost only a part of its line.
 var ErrPartial = errors.New("the rest of the line is used")
@@ -34,8 +38,13 @@ type Files struct {
 	// Problem receives an error, with file and line, for all that cannot be
 	// used, and reading goes on. If it is nil, the first such error ends it.
 	Problem func(error)
+	// Warning, if set, is told of what is ignored, such as an unknown field: each
+	// cause once a file, with its first line.
+	Warning func(error)
 	// Progress, if set, is given each file's bytes as they are read.
 	Progress io.Writer
+
+	warned map[string]bool // of the file that is being read
 }
 
 // Find replaces each folder among paths by the recordings below it, in order of
@@ -135,6 +144,9 @@ func (f Files) read(ctx context.Context, path string, visit func(Entry) error) e
 	if f.Progress != nil {
 		in = io.TeeReader(in, f.Progress)
 	}
+	if f.Warning != nil {
+		f.warned = map[string]bool{}
+	}
 	lines, err := file.NewReader(in)
 	for err == nil {
 		err = f.next(ctx, path, lines, visit)
@@ -159,8 +171,9 @@ func (f Files) next(ctx context.Context, path string, lines *file.Reader, visit 
 		} else if r.Offset == 1 && (string(r.Value) == "[" || bytes.HasPrefix(r.Value, []byte("[{"))) {
 			return errors.New("this is one JSON list, and a recording has one batch a line: convert it with jq -c '.[]'")
 		}
-		e, flaw := Decode(unpack(r.Value), r.Time)
+		e, warnings, flaw := f.decode(unpack(r.Value), r.Time)
 		e.Path, e.Line = path, r.Offset
+		f.warn(e, warnings)
 		if e.LogTime > control.LatestTime {
 			e, flaw = Entry{Path: path, Line: r.Offset}, fmt.Errorf("log_time is %d, which is centuries ahead: give Unix time in milliseconds", r.Time)
 		}
@@ -179,6 +192,25 @@ func (f Files) next(ctx context.Context, path string, lines *file.Reader, visit 
 		}
 	}
 	return err
+}
+
+func (f Files) decode(data []byte, logTime int64) (e Entry, warnings []string, err error) {
+	if f.Warning == nil || control.Is(data) {
+		e, err = Decode(data, logTime)
+		return e, nil, err
+	}
+	e.LogTime = logTime
+	e.Batch, warnings, err = event.DecodeWithWarnings(data)
+	return e, warnings, err
+}
+
+func (f Files) warn(e Entry, warnings []string) {
+	for _, text := range warnings {
+		if !f.warned[text] && len(f.warned) < maxWarnings {
+			f.warned[text] = true
+			f.Warning(e.Locate(errors.New(text)))
+		}
+	}
 }
 
 // Locate puts the entry's file and line before an error about it.
