@@ -7,8 +7,6 @@ import (
 	"unsafe"
 
 	"google.golang.org/protobuf/encoding/protowire"
-
-	"github.com/bubblemap/bubblemap/internal/infra/spare"
 )
 
 // The field numbers here and in proto_write.go are those of schema/telemetry.proto.
@@ -132,7 +130,7 @@ func (f *fields) sints(column []int32) []int32 {
 	return column
 }
 
-func (d *draft) readProto(data []byte) error {
+func (d *draft) readProto(dec *Decoder, data []byte) error {
 	f := fields{rest: data}
 	for f.next() {
 		switch f.number {
@@ -148,7 +146,7 @@ func (d *draft) readProto(data []byte) error {
 			d.utcOffset = float64(protowire.DecodeZigZag(f.varint()))
 		case 7, 8, 9, 10, 11:
 			name, message := sensors[f.number-firstSensor].name, f.message()
-			d.note(name, readSeries(message, d.sensorFields()[f.number-firstSensor]))
+			d.note(name, dec.readSeries(message, d.sensorFields()[f.number-firstSensor]))
 			d.warnOfNumbers(name, message.unknown)
 		case 12:
 			message := f.message()
@@ -169,9 +167,9 @@ func (d *draft) readProto(data []byte) error {
 }
 
 // readSeries adds to what is there, since a message may come in pieces.
-func readSeries(f *fields, into **Series) error {
+func (dec *Decoder) readSeries(f *fields, into **Series) error {
 	if *into == nil {
-		*into = newSeries(len(f.rest))
+		*into = dec.newSeries(len(f.rest))
 	}
 	for s := *into; f.next(); {
 		switch f.number {
@@ -194,9 +192,12 @@ func readSeries(f *fields, into **Series) error {
 }
 
 // newSeries returns an empty one for a message of this many bytes.
-func newSeries(size int) *Series {
+func (dec *Decoder) newSeries(size int) *Series {
+	if dec == nil {
+		return new(Series)
+	}
 	// A sample takes 16 bytes in memory, and at least 13 in a message.
-	if s, ok := spare.Series.Get().(*Series); ok && 4*(cap(s.DT)+cap(s.X)+cap(s.Y)+cap(s.Z)) <= 2*size {
+	if s, ok := dec.spare.Get().(*Series); ok && 4*(cap(s.DT)+cap(s.X)+cap(s.Y)+cap(s.Z)) <= 2*size {
 		*s = Series{DT: s.DT[:0], X: s.X[:0], Y: s.Y[:0], Z: s.Z[:0]}
 		return s
 	}
