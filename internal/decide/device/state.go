@@ -17,6 +17,7 @@ type State struct {
 	Kind string `cbor:"Kind"`
 
 	Window window.State `cbor:"Window"`
+	Faults Faults       `cbor:"Faults"`
 	Privilege
 	Presence
 	Training
