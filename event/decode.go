@@ -38,6 +38,21 @@ const (
 // its owner or its time cannot be read.
 func Decode(data []byte) (*Batch, error) { return (*Decoder)(nil).Decode(data) }
 
+// DecodeWithWarnings is [Decode] for a caller who can answer the sender. The
+// warnings name what is ignored without being a flaw: unknown or repeated fields
+// at any depth, and a batch with nothing in it. They hold no field's value.
+func DecodeWithWarnings(data []byte) (b *Batch, warnings []string, err error) {
+	d := newDraft()
+	d.warns = true
+	if b, err = d.decode(nil, data); b == nil {
+		return nil, nil, err
+	}
+	if b.Len() == 0 && err == nil {
+		d.warnings = append(d.warnings, "the batch is empty: it has no samples and no events")
+	}
+	return b, d.warnings, err
+}
+
 // Decoder decodes into the memory of batches that its owner has finished with, since
 // fresh memory costs more than decoding Protobuf does. The zero value is ready, and
 // is safe for concurrent use.
@@ -55,12 +70,13 @@ func (dec *Decoder) Recycle(b *Batch) {
 }
 
 // Decode is like the function [Decode]. A nil Decoder always uses fresh memory.
-func (dec *Decoder) Decode(data []byte) (*Batch, error) {
+func (dec *Decoder) Decode(data []byte) (*Batch, error) { return newDraft().decode(dec, data) }
+
+func (d *draft) decode(dec *Decoder, data []byte) (*Batch, error) {
 	if len(data) > MaxBatchBytes {
 		return nil, flawError{ErrOversized, fmt.Sprintf("the batch has more than %d bytes: send shorter batches", MaxBatchBytes)}
 	}
 	data = bytes.TrimPrefix(data, []byte("\ufeff"))
-	d := newDraft()
 	if len(data) > 0 && strings.IndexByte("{ \t\r\n", data[0]) < 0 {
 		err := d.readProto(dec, data)
 		if err == nil && d.User != "" {
@@ -72,7 +88,7 @@ func (dec *Decoder) Decode(data []byte) (*Batch, error) {
 	} else if d.scanJSON(data) {
 		return d.check()
 	}
-	d = newDraft()
+	*d = draft{Batch: new(Batch), t: math.NaN(), warns: d.warns}
 	if err := d.readJSON(data); err != nil {
 		return nil, err
 	}
@@ -89,6 +105,8 @@ type draft struct {
 	credentials  int
 	flaws        error
 	flawCount    int
+	warns        bool // warnings are wanted
+	warnings     []string
 }
 
 func (d *draft) check() (*Batch, error) {
@@ -118,6 +136,7 @@ func (d *draft) check() (*Batch, error) {
 			d.note(sensors[i].name, err)
 		}
 	}
+	d.checkUnits()
 	if d.Touch != nil {
 		var err error
 		d.Touch, err = checkTouch(d.Touch)

@@ -91,7 +91,7 @@ func (s *Service) route(c *config.Config, log *slog.Logger, more []web.Route) er
 			}
 			return 1
 		})
-	gateway := &ingest.Gateway{Sink: s.Input, Store: s.Store, Fleet: s.Operator.Fleet, Requests: auto.NewCounterVec(
+	gateway := &ingest.Gateway{Sink: s.Input, Store: s.Store, Fleet: s.Operator.Fleet, Log: guard.Log, Requests: auto.NewCounterVec(
 		prometheus.CounterOpts{Name: "bubblemap_ingest_requests_total", Help: "Requests from devices."}, []string{"status"})}
 	public := append(gateway.Routes(),
 		web.Serve("GET /healthz", web.Anyone, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })),

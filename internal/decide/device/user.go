@@ -18,6 +18,9 @@ type User struct {
 	Devices map[string]*State `cbor:"Devices"`
 }
 
+// StoredFormat implements [stored.Revised].
+func (User) StoredFormat() byte { return 2 }
+
 // Admit reports whether an entry is to be applied, and adds its device to the user
 // if it is new. It refuses one device too many with a flaw, and what is left over
 // from before an erasure without one.

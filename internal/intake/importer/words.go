@@ -1,7 +1,10 @@
 package importer
 
 import (
+	"math"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -39,19 +42,44 @@ var (
 		"began": down, "moved": move, "stationary": move, "ended": up, "cancelled": cancel,
 		"touchstart": down, "touchmove": move, "touchend": up, "touchcancel": cancel,
 	}
-	actionCodes = map[string]map[string]action{
-		android: {"0": down, "1": up, "2": move, "3": cancel, "5": down, "6": up}, // MotionEvent.getActionMasked
-		ios:     {"0": down, "1": move, "2": move, "3": up, "4": cancel},          // UITouch.Phase
+	actionCodes = map[string]map[uint64]action{
+		android: {0: down, 1: up, 2: move, 3: cancel, 5: down, 6: up}, // MotionEvent.getActionMasked
+		ios:     {0: down, 1: move, 2: move, 3: up, 4: cancel},        // UITouch.Phase
 	}
+	// wordNoise matches underscores, and the finger's index in Android's
+	// ACTION_POINTER_DOWN(1) and ACTION_POINTER_2_DOWN.
+	wordNoise = regexp.MustCompile(`_\d_|_|\(\d+\)$`)
 )
 
+// actionOfCode reads a code such as 261, 2.61e+02 or 0x105. It returns 0
+// if the code is unknown.
+func actionOfCode(platform, text string) action {
+	code, err := strconv.ParseUint(strings.TrimPrefix(text, "0x"), 16, 16)
+	if !strings.HasPrefix(text, "0x") {
+		var v float64
+		if v, err = (decimals{point: true}).number(text); v != math.Trunc(v) || v < 0 || v > math.MaxUint16 {
+			return 0
+		}
+		code = uint64(v)
+	}
+	if err != nil {
+		return 0
+	}
+	if platform == android {
+		code &= 0xff // MotionEvent.getAction has the finger's index in its second byte
+	}
+	return actionCodes[platform][code]
+}
+
 func (c *collector) action(at place, text string) (action, error) {
-	found := actionWords[strings.TrimPrefix(strings.ReplaceAll(strings.ToLower(text), "_", ""), "action")]
+	var found action
 	if startsAsNumber(text) {
 		if actionCodes[c.platform] == nil {
 			return 0, c.doubt(at, touch, "action", text, "is a code, and codes differ between phones: give --platform android or --platform ios")
 		}
-		found = actionCodes[c.platform][strings.TrimSuffix(text, ".0")]
+		found = actionOfCode(c.platform, text)
+	} else {
+		found = actionWords[strings.TrimPrefix(wordNoise.ReplaceAllString(strings.ToLower(text), ""), "action")]
 	}
 	if found == 0 {
 		c.warn(at, "action", text, "is not down, move, up or cancel"+leftOut)
