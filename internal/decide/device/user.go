@@ -46,6 +46,3 @@ func (u *User) Erase(e recording.Entry, open func(id string) *Device) {
 	}
 	clear(u.Devices)
 }
-
-// StoredFormat implements [stored.Revised].
-func (User) StoredFormat() byte { return 2 }
