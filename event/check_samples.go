@@ -145,7 +145,7 @@ func (t *table) times(name string, column []int32) {
 }
 
 func (t *table) values(name string, column []float32, limit float32) {
-	if !t.length(name, len(column)) {
+	if !t.length(name, len(column)) || surelyWithin(column, limit) {
 		return
 	}
 	for i, v := range column {
@@ -157,6 +157,17 @@ func (t *table) values(name string, column []float32, limit float32) {
 			t.reject(i, ErrImpossible, name, "is out of range")
 		}
 	}
+}
+
+// surelyWithin is a quick test that nearly every column passes. It takes four
+// values at a time, so it may fail where each is within the limit.
+func surelyWithin(column []float32, limit float32) bool {
+	for ; len(column) >= 4; column = column[4:] {
+		if a, b, c, d := column[0], column[1], column[2], column[3]; !(a*a+b*b+c*c+d*d <= limit*limit) {
+			return false
+		}
+	}
+	return !slices.ContainsFunc(column, func(v float32) bool { return !(v*v <= limit*limit) })
 }
 
 func (t *table) reject(row int, reason error, name, why string) {

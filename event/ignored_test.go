@@ -29,7 +29,7 @@ func TestWhatIsIgnoredIsNamed(t *testing.T) {
 		head + `"events":[{"type":"pin","ok":true,"peer":"","id":7,"tries":0},{"type":"pin","ok":true,"tries":2}]}`: {
 			`events: the field "id" is unknown to the type pin, and is ignored`, `events: the field "tries" is unknown to the type pin, and is ignored`,
 		},
-		head + `"gyro":` + series(20, "0", "0") + `,"accel":` + series(20, "0", "0.1") + "}": {
+		head + `"gyro":` + series(12, "0", "0") + `,"accel":` + series(12, "0", "0.1") + "}": {
 			"accel: the values show no gravity, but are kept, since a batch of under 2 s may be a fall",
 		},
 		binary + "\xa0\x06\x07":                     {unknown("batch", "Protobuf field 100")},

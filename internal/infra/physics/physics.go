@@ -124,8 +124,9 @@ func (s Series) span() int64 { return int64(slices.Max(s.DT)) - int64(slices.Min
 // meanLength returns the length of the mean vector.
 func (s Series) meanLength() float64 {
 	var x, y, z float32
-	for i := range s.X {
-		x, y, z = x+s.X[i], y+s.Y[i], z+s.Z[i]
+	ys, zs := s.Y[:len(s.X)], s.Z[:len(s.X)] // which spares the loop its checks of bounds
+	for i, v := range s.X {
+		x, y, z = x+v, y+ys[i], z+zs[i]
 	}
 	return length(float64(x), float64(y), float64(z)) / float64(len(s.X))
 }
@@ -140,8 +141,9 @@ func (s Series) meanSize() float64 {
 
 func (s Series) rootMeanSquare() float64 {
 	var x, y, z float32
-	for i := range s.X {
-		x, y, z = x+s.X[i]*s.X[i], y+s.Y[i]*s.Y[i], z+s.Z[i]*s.Z[i]
+	ys, zs := s.Y[:len(s.X)], s.Z[:len(s.X)]
+	for i, v := range s.X {
+		x, y, z = x+v*v, y+ys[i]*ys[i], z+zs[i]*zs[i]
 	}
 	return math.Sqrt(float64(x+y+z) / float64(len(s.X)))
 }
