@@ -6,6 +6,7 @@ package stream
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"time"
 )
@@ -92,11 +93,17 @@ type Broker interface {
 	// Secret returns a random key that the broker keeps beside the log, and that
 	// the first caller makes. It outlives any loss of the service's own state.
 	Secret(ctx context.Context) ([]byte, error)
-	// Check returns an error if the broker does not answer, and otherwise a
-	// sentence for each of its settings that endangers data.
+	// Check returns a sentence for each of the broker's settings that endangers data.
+	// It returns an error if the broker does not answer, and an [ErrRefused] if it
+	// answers but takes no writes, or will never give this worker a partition. Having
+	// no partition because other workers hold them all is no error.
 	Check(ctx context.Context) (warnings []string, err error)
 	Close() error
 }
+
+// ErrRefused marks an error of a broker that is up, and whose limits or settings keep
+// a worker from its job until an operator changes them.
+var ErrRefused = errors.New("the broker refuses")
 
 // Extent is the part of a partition that the broker still holds.
 type Extent struct {

@@ -3,6 +3,7 @@ package service
 import (
 	"cmp"
 	"context"
+	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
 	"github.com/bubblemap/bubblemap/internal/run/pipeline"
+	"github.com/bubblemap/bubblemap/stream"
 )
 
 const (
@@ -29,7 +31,7 @@ type health struct {
 }
 
 // Ready returns why the worker cannot do its job, or nil. A worker that holds no
-// partition is ready: it stands by.
+// partition is ready, and stands by, unless the broker will never give it one.
 func (s *Service) Ready() error {
 	s.health.mu.Lock()
 	defer s.health.mu.Unlock()
@@ -89,9 +91,13 @@ func (s *Service) probe(parent context.Context) {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if err != nil && h.err == nil {
+	refused, wasRefused := errors.Is(err, stream.ErrRefused), errors.Is(h.err, stream.ErrRefused)
+	switch {
+	case refused && !wasRefused:
+		log.Error("the worker is not ready until the broker's limits or settings are mended", "error", err)
+	case err != nil && !refused && (h.err == nil || wasRefused):
 		log.Warn("a server is unavailable; waiting for it", "error", err)
-	} else if err == nil && h.err != nil {
+	case err == nil && h.err != nil:
 		log.Info("the servers are available again")
 	}
 	h.err = err
