@@ -47,10 +47,36 @@ func (s *Store) Check(ctx context.Context) (warnings []string, err error) {
 	}
 	switch client := s.client.(type) {
 	case *goredis.ClusterClient:
-		err = client.ForEachMaster(ctx, check)
+		err = s.forEachOwner(ctx, client, check)
 	case *goredis.Client:
 		err = check(ctx, client)
 	}
 	slices.Sort(warnings)
 	return slices.Compact(warnings), wrap(err)
+}
+
+// maxPartitions is the most that topics.partitions allows.
+const maxPartitions = 4096
+
+// forEachOwner visits the masters that would hold a partition, by the cluster's latest map.
+// ForEachMaster alone would also visit a master that has failed and lost its slots to a
+// replica, since Redis lists it until it returns.
+func (s *Store) forEachOwner(ctx context.Context, cluster *goredis.ClusterClient, visit func(context.Context, *goredis.Client) error) error {
+	owners := sync.OnceValues(func() (map[*goredis.Client]bool, error) { // once ForEachMaster has loaded the map
+		owners := map[*goredis.Client]bool{}
+		for partition := range maxPartitions {
+			owner, err := cluster.MasterForKey(ctx, s.key(partition, leaseTable))
+			if err != nil {
+				return nil, err
+			}
+			owners[owner] = true
+		}
+		return owners, nil
+	})
+	return cluster.ForEachMaster(ctx, func(ctx context.Context, node *goredis.Client) error {
+		if owners, err := owners(); err != nil || !owners[node] {
+			return err
+		}
+		return visit(ctx, node)
+	})
 }

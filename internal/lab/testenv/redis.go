@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -54,28 +53,6 @@ func (r *Redis) Await() {
 // URL returns the server's address for --state.
 func (r *Redis) URL() string { return "redis://" + Address(r.Port) }
 
-// StartRedisCluster starts three masters, of which two go on without the third.
-func StartRedisCluster(t testing.TB) (nodes []*Redis) {
-	t.Helper()
-	args := []string{"--cluster-yes", "--cluster", "create"}
-	for range 3 {
-		node := StartRedis(t, "--cluster-enabled", "yes", "--cluster-require-full-coverage", "no", "--cluster-port", strconv.Itoa(FreePort(t)))
-		nodes, args = append(nodes, node), append(args, Address(node.Port))
-	}
-	if out, err := exec.CommandContext(t.Context(), "redis-cli", args...).CombinedOutput(); err != nil {
-		t.Fatalf("redis-cli: %v\n%s", err, out)
-	}
-	for _, node := range nodes {
-		Eventually(t, func() error {
-			if !strings.Contains(node.Client.ClusterInfo(t.Context()).Val(), "cluster_state:ok") {
-				return errors.New("the cluster is not up")
-			}
-			return nil
-		})
-	}
-	return nodes
-}
-
 // Sentinel is a master, a replica and a sentinel that watches them.
 type Sentinel struct {
 	Master, Replica *Redis
@@ -87,7 +64,7 @@ func StartSentinel(t testing.TB) *Sentinel {
 	t.Helper()
 	s := &Sentinel{Master: StartRedis(t), Replica: StartRedis(t)}
 	Must(t, s.Replica.Client.ReplicaOf(t.Context(), "127.0.0.1", strconv.Itoa(s.Master.Port)).Err())
-	s.awaitReplica()
+	Eventually(t, s.Replica.inStep)
 	s.watcher = startRedis(t, fmt.Sprintf("sentinel monitor main 127.0.0.1 %d 1\n"+
 		"sentinel down-after-milliseconds main 1000\nsentinel failover-timeout main 2000\n", s.Master.Port), "--sentinel")
 	return s
@@ -96,14 +73,11 @@ func StartSentinel(t testing.TB) *Sentinel {
 // URL returns the sentinel's address for --state.
 func (s *Sentinel) URL() string { return s.watcher.URL() + "?master_name=main" }
 
-func (s *Sentinel) awaitReplica() {
-	t := s.Master.t
-	Eventually(t, func() error {
-		if !strings.Contains(s.Replica.Client.Info(t.Context(), "replication").Val(), "master_link_status:up") {
-			return errors.New("the replica is not in step")
-		}
-		return nil
-	})
+func (r *Redis) inStep() error {
+	if !strings.Contains(r.Client.Info(r.t.Context(), "replication").Val(), "master_link_status:up") {
+		return errors.New("the replica is not in step")
+	}
+	return nil
 }
 
 // Failover kills the master, waits for the replica to take its place, and brings
@@ -129,5 +103,5 @@ func (s *Sentinel) Failover() {
 	s.Replica.Restart()
 	s.Replica.Await()
 	Must(t, s.Replica.Client.ReplicaOf(t.Context(), "127.0.0.1", strconv.Itoa(s.Master.Port)).Err())
-	s.awaitReplica()
+	Eventually(t, s.Replica.inStep)
 }
