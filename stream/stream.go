@@ -105,6 +105,14 @@ type Broker interface {
 // a worker from its job until an operator changes them.
 var ErrRefused = errors.New("the broker refuses")
 
+// Joiner is a [Source] that can tell whether Share has got as far as asking for
+// partitions. A worker on one is not ready before then, so one that will be refused
+// is never ready, not even until its first Check.
+type Joiner interface {
+	// Joined returns nil once Share has joined the workers, and otherwise why not.
+	Joined() error
+}
+
 // Extent is the part of a partition that the broker still holds.
 type Extent struct {
 	// No record before First is held. Trimmed means that there may have been some.
@@ -124,8 +132,8 @@ type Claim interface {
 	Acked(ctx context.Context) (int64, error)
 }
 
-// Options describes the topics. Start from [Defaults]. Partitions, Replicas and
-// the retentions apply only to a topic that does not exist yet.
+// Options describes the topics. Start from [Defaults]. Partitions, Replicas, the
+// retentions and the sizes apply only to a topic that does not exist yet.
 type Options struct {
 	// Prefix starts every topic's name.
 	Prefix     string
@@ -142,6 +150,9 @@ type Options struct {
 	Lease time.Duration
 	// Log receives trouble that the adapter recovers from by itself.
 	Log *slog.Logger
+	// MaxBytes limits the size of the telemetry topic, and EventMaxBytes that of each
+	// other one. A full topic drops its oldest records. 0 is no limit. Only NATS uses them.
+	MaxBytes, EventMaxBytes int64
 }
 
 // Defaults returns the options for a new deployment.

@@ -56,10 +56,14 @@ func (c claim) create(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	_, err = c.tokens.CreateOrUpdateConsumer(ctx, js.ConsumerConfig{
+	consumer, err := c.tokens.CreateOrUpdateConsumer(ctx, js.ConsumerConfig{
 		Durable: c.name(), FilterSubject: c.subject(), AckPolicy: js.AckExplicitPolicy, AckWait: c.broker.beat(),
 		PriorityPolicy: js.PriorityPolicyPinned, PriorityGroups: []string{pinGroup}, PinnedTTL: c.broker.options.Lease,
 	})
+	// An older server drops the settings that it does not know, without a word.
+	if err == nil && consumer.CachedInfo().Config.PriorityPolicy != js.PriorityPolicyPinned {
+		return errTooOld
+	}
 	return err
 }
 
@@ -69,6 +73,11 @@ func (c claim) pin(ctx context.Context) (js.Consumer, bool) {
 	consumer, err := c.tokens.Consumer(ctx, c.name())
 	if err == nil && c.receive(ctx, consumer) == nil {
 		return consumer, true
+	}
+	if errors.Is(err, js.ErrConsumerNotFound) { // it was deleted, and nobody could have the partition again
+		if err := c.create(ctx); err == nil || needsOperator(err) {
+			c.broker.refusals.Note("to give out partition "+c.name(), explain(err))
+		}
 	}
 	wait.For(ctx, c.broker.beat()/10)
 	return nil, false

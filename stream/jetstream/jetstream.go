@@ -13,6 +13,7 @@ import (
 	"hash/fnv"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -22,6 +23,7 @@ import (
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/infra/endpoint"
 	"github.com/bubblemap/bubblemap/stream"
+	"github.com/bubblemap/bubblemap/stream/internal/refusal"
 )
 
 const requestTimeout = 5 * time.Second
@@ -30,11 +32,17 @@ const requestTimeout = 5 * time.Second
 type Broker struct {
 	conn       *nats.Conn
 	js         js.JetStream
+	api        string // starts the subjects of JetStream's API
 	options    stream.Options
 	partitions int
 	// link ends when the connection drops. The server that answers next may hold
 	// a different log, so readers do not carry on across that.
 	link atomic.Pointer[link]
+
+	refusals     refusal.List
+	joined       atomic.Bool
+	fewReplicas  sync.Map     // by stream: its replicas, if too few
+	askAccountAt atomic.Int64 // in Unix nanoseconds: when the account's limits may next be asked for
 }
 
 type link struct {
@@ -42,15 +50,22 @@ type link struct {
 	drop context.CancelCauseFunc
 }
 
-var _ stream.Broker = (*Broker)(nil)
+var (
+	_ stream.Broker = (*Broker)(nil)
+	_ stream.Joiner = (*Broker)(nil)
+)
 
 // Connect opens nats://[user:password@|token@]host:port[,host:port…], or tls://
 // likewise, and creates the streams that do not exist. The options creds, ca,
-// cert and key each name a file.
+// cert and key each name a file, and domain names a JetStream domain.
 func Connect(ctx context.Context, url string, options stream.Options) (*Broker, error) {
-	e, err := endpoint.Parse(url, "4222", "creds")
+	e, err := endpoint.Parse(url, "4222", "creds", "domain")
 	if err != nil {
 		return nil, fmt.Errorf("NATS: %w", err)
+	}
+	domain := e.Options.Get("domain")
+	if e.Options.Has("domain") && (domain == "" || strings.ContainsAny(domain, ".*> \t\r\n")) {
+		return nil, errors.New("NATS: the URL's option domain must be a name without dots, spaces, * or >")
 	}
 	b := &Broker{options: options}
 	b.relink()
@@ -78,18 +93,41 @@ func Connect(ctx context.Context, url string, options stream.Options) (*Broker, 
 	if b.conn, err = nats.Connect(e.String(), settings...); err != nil {
 		return nil, fmt.Errorf("cannot reach NATS at %s: %w", e, err)
 	}
-	b.js, err = js.New(b.conn, js.WithDefaultTimeout(requestTimeout), js.WithPublishAsyncTimeout(requestTimeout))
-	if err == nil {
-		err = b.createStreams(ctx)
-	}
-	if err != nil {
+	if err := b.open(ctx, domain); err != nil {
 		b.conn.Close()
-		if errors.Is(err, nats.ErrNoResponders) {
-			err = errors.New("JetStream is not enabled: start the server with -js")
-		}
 		return nil, fmt.Errorf("NATS at %s: %w", e, err)
 	}
 	return b, nil
+}
+
+// open finds JetStream, in the domain if one is given, and creates the streams.
+func (b *Broker) open(ctx context.Context, domain string) (err error) {
+	// The server that we talk to may only be the way to another domain. Share checks that one.
+	if version := b.conn.ConnectedServerVersion(); tooOld(version) && (domain == "" || domain == b.conn.ConnectedDomain()) {
+		return fmt.Errorf("the server is version %s: %w", version, errTooOld)
+	}
+	settings := []js.JetStreamOpt{js.WithDefaultTimeout(requestTimeout), js.WithPublishAsyncTimeout(requestTimeout)}
+	absent := errors.New("JetStream is not enabled: start the server with -js, or on a leaf node give the URL the option domain")
+	if domain == "" {
+		b.api = js.DefaultAPIPrefix
+		b.js, err = js.New(b.conn, settings...)
+	} else {
+		b.api, absent = "$JS."+domain+".API.", fmt.Errorf("no JetStream answers in the domain %q", domain)
+		b.js, err = js.NewWithDomain(b.conn, domain, settings...)
+	}
+	if err == nil {
+		err = b.createStreams(ctx)
+	}
+	if errors.Is(err, nats.ErrNoResponders) {
+		return absent
+	}
+	return err
+}
+
+func tooOld(version string) bool {
+	var major, minor int
+	_, err := fmt.Sscanf(version, "%d.%d", &major, &minor)
+	return err == nil && (major < 2 || major == 2 && minor < 11)
 }
 
 func (b *Broker) relink() {
@@ -137,7 +175,7 @@ func (b *Broker) Partition(user string) int {
 // that a permission to read every topic does not reach it.
 func (b *Broker) Secret(ctx context.Context) ([]byte, error) {
 	subject := "_" + b.options.Prefix + ".key"
-	s, err := b.ensure(ctx, js.StreamConfig{
+	s, err := b.ensureSmall(ctx, js.StreamConfig{
 		Name: b.streamName("key"), Subjects: []string{subject}, MaxMsgs: 1, Discard: js.DiscardNew,
 		DenyDelete: true, DenyPurge: true,
 	})
@@ -145,13 +183,13 @@ func (b *Broker) Secret(ctx context.Context) ([]byte, error) {
 		return nil, err
 	}
 	m, err := retryUntilSettled(ctx, func(ctx context.Context) (*js.RawStreamMsg, error) {
-		var refusal error // as when another was first
+		var refused error // as when another was first
 		if s.CachedInfo().State.Msgs == 0 {
-			_, refusal = b.js.Publish(ctx, subject, []byte(rand.Text()+rand.Text()))
+			_, refused = b.js.Publish(ctx, subject, []byte(rand.Text()+rand.Text()))
 		}
 		m, err := s.GetLastMsgForSubject(ctx, subject)
 		if errors.Is(err, js.ErrMsgNotFound) { // the other's may not be stored yet
-			err = errors.Join(refusal, errUnsettled)
+			err = errors.Join(explain(refused), errUnsettled)
 		}
 		return m, err
 	})

@@ -38,7 +38,7 @@ func (b *Broker) Publish(ctx context.Context, messages []stream.Message) error {
 	for _, wave := range waves {
 		for part := range slices.Chunk(wave, maxInFlight) {
 			if err := b.publish(ctx, part); err != nil {
-				return fmt.Errorf("publishing to NATS: %w", err)
+				return fmt.Errorf("publishing to NATS: %w", explain(err))
 			}
 		}
 	}
@@ -57,14 +57,25 @@ func (b *Broker) publish(ctx context.Context, messages []stream.Message) (err er
 			return err
 		}
 	}
-	for _, ack := range acks {
+	for i, ack := range acks {
+		topic := messages[i].Topic
 		select {
 		case <-ack.Ok():
+			if i == 0 || topic != messages[i-1].Topic {
+				b.noteWrite(topic, nil)
+			}
 		case err := <-ack.Err():
+			if refusesWrites(err) {
+				b.noteWrite(topic, err)
+			}
 			return err
 		case <-ctx.Done():
 			return ctx.Err()
 		}
 	}
 	return nil
+}
+
+func (b *Broker) noteWrite(topic stream.Topic, err error) {
+	b.refusals.Note("writes to "+b.options.Name(topic), explain(err))
 }

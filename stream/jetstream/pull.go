@@ -22,6 +22,7 @@ const pullRecords = 2048
 // a status. Its FetchBytes makes room for a million messages on every call.
 type puller struct {
 	conn             *nats.Conn
+	api              string // starts the subjects of JetStream's API
 	stream, consumer string
 	maxBytes         int
 	add              func(stream.Record)
@@ -55,7 +56,7 @@ func (p *puller) run(ctx context.Context) error {
 // record uses up the bytes.
 func (p *puller) pull(ctx context.Context, replyTo string, inbox <-chan *nats.Msg) error {
 	request := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d}`, pullRecords, p.maxBytes, requestTimeout/5)
-	if err := p.conn.PublishRequest("$JS.API.CONSUMER.MSG.NEXT."+p.stream+"."+p.consumer, replyTo, request); err != nil {
+	if err := p.conn.PublishRequest(p.api+"CONSUMER.MSG.NEXT."+p.stream+"."+p.consumer, replyTo, request); err != nil {
 		return err
 	}
 	for room := p.maxBytes; room > 0; {

@@ -38,7 +38,7 @@ func newConsumer(t *testing.T, b *Broker) {
 func pullAll(t *testing.T, b *Broker, n, maxBytes int) error {
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
-	p := puller{conn: b.conn, stream: b.streamName(stream.Rejected), consumer: "c", maxBytes: maxBytes, add: func(r stream.Record) {
+	p := puller{api: js.DefaultAPIPrefix, conn: b.conn, stream: b.streamName(stream.Rejected), consumer: "c", maxBytes: maxBytes, add: func(r stream.Record) {
 		if r.Offset == int64(n) {
 			stop()
 		}

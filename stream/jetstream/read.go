@@ -21,13 +21,13 @@ func (b *Broker) Open(ctx context.Context, topic stream.Topic, partition int, fr
 		MemoryStorage: true, Replicas: 1, InactiveThreshold: 10 * time.Minute,
 	})
 	if err != nil {
-		return nil, fmt.Errorf("reading stream %s: %w", name, err)
+		return nil, fmt.Errorf("reading stream %s: %w", name, explain(err))
 	}
 	return prefetch.Start(func(ctx context.Context, add func(stream.Record)) error {
 		ctx, stop := context.WithCancel(ctx)
 		defer stop()
 		defer context.AfterFunc(link, stop)()
-		p := puller{conn: b.conn, stream: name, consumer: consumer.CachedInfo().Name, add: add}
+		p := puller{conn: b.conn, api: b.api, stream: name, consumer: consumer.CachedInfo().Name, add: add}
 		p.maxBytes = 2*max(int(b.conn.MaxPayload()), 1<<20) + 64<<10 // room for the largest record
 		err := p.run(ctx)
 		if link.Err() != nil {
@@ -48,7 +48,7 @@ func (b *Broker) Find(ctx context.Context, topic stream.Topic, _ int, at time.Ti
 		MemoryStorage: true, Replicas: 1, InactiveThreshold: time.Second,
 	})
 	if err != nil {
-		return 0, fmt.Errorf("searching stream %s: %w", name, err)
+		return 0, fmt.Errorf("searching stream %s: %w", name, explain(err))
 	}
 	return int64(consumer.CachedInfo().Delivered.Stream) + 1, nil
 }

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"time"
 
-	js "github.com/nats-io/nats.go/jetstream"
-
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
 )
 
@@ -30,11 +28,4 @@ func retryUntilSettled[T any](ctx context.Context, request func(context.Context)
 			return result, err
 		}
 	}
-}
-
-// transient reports whether a cluster gives this error only until it has settled.
-func transient(err error) bool {
-	const clusterUnavailable = 10008
-	api, ok := errors.AsType[*js.APIError](err)
-	return ok && api.ErrorCode == clusterUnavailable || errors.Is(err, errUnsettled)
 }

@@ -3,6 +3,7 @@ package jetstream
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -16,17 +17,38 @@ import (
 // Share implements [stream.Source]. The server would give every pin to the
 // first worker, so each asks for no more than its share.
 func (b *Broker) Share(ctx context.Context, work func(context.Context, stream.Claim)) {
-	for ctx.Err() == nil {
-		if err := b.share(ctx, work); ctx.Err() == nil {
+	defer b.joined.Store(false)
+	for failing := false; ctx.Err() == nil; wait.For(ctx, min(b.beat(), time.Second)) {
+		err := b.share(ctx, work)
+		if b.joined.Swap(false) {
+			failing = false
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		if !failing { // an outage is one line in the log
 			b.options.Log.Warn("cannot claim partitions from NATS; trying again", "error", err)
-			wait.For(ctx, b.beat())
+		}
+		failing = true
+		if needsOperator(err) {
+			b.refusals.Note(sharing, err)
 		}
 	}
 }
 
+const sharing = "to share the partitions"
+
+// Joined implements [stream.Joiner].
+func (b *Broker) Joined() error {
+	if !b.joined.Load() {
+		return errors.New("the worker has not joined the others on NATS yet")
+	}
+	return nil
+}
+
 // share runs until ctx ends or the server has lost the consumers.
 func (b *Broker) share(ctx context.Context, work func(context.Context, stream.Claim)) error {
-	tokens, err := b.ensure(ctx, js.StreamConfig{
+	tokens, err := b.ensureSmall(ctx, js.StreamConfig{
 		Name: b.streamName(claims), Subjects: []string{b.options.Name(claims) + ".*"}, MaxMsgsPerSubject: 1,
 	})
 	if err != nil {
@@ -41,8 +63,10 @@ func (b *Broker) share(ctx context.Context, work func(context.Context, stream.Cl
 		err = claim{b, tokens, p}.create(ctx)
 	}
 	if err != nil {
-		return err
+		return fmt.Errorf("stream %s: %w", b.streamName(claims), explain(err))
 	}
+	b.refusals.Note(sharing, nil)
+	b.joined.Store(true)
 
 	ctx, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup

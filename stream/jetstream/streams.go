@@ -1,6 +1,7 @@
 package jetstream
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,11 +14,12 @@ import (
 func (b *Broker) createStreams(ctx context.Context) error {
 	for _, topic := range stream.Topics() {
 		name := b.options.Name(topic)
-		config := js.StreamConfig{Name: b.streamName(topic), Subjects: []string{name}, MaxAge: b.options.Keep(topic)}
+		config := js.StreamConfig{Name: b.streamName(topic), Subjects: []string{name}, MaxAge: b.options.Keep(topic), MaxBytes: b.options.EventMaxBytes}
 		if topic == stream.Telemetry || topic == stream.Privilege {
 			config.Subjects = []string{name + ".*.*"}
 		}
 		if topic == stream.Telemetry {
+			config.MaxBytes = b.options.MaxBytes
 			config.SubjectTransform = &js.SubjectTransformConfig{
 				Source: name + ".*.*", Destination: fmt.Sprintf(name+partitioned, b.options.Partitions),
 			}
@@ -59,14 +61,10 @@ func (b *Broker) countChanged(was, is int) error {
 
 // ensure returns the stream, and leaves the settings of one that exists alone.
 func (b *Broker) ensure(ctx context.Context, config js.StreamConfig) (js.Stream, error) {
-	config.Storage, config.Replicas = js.FileStorage, b.options.Replicas
-	if config.Replicas == 0 && b.conn.ConnectedClusterName() != "" {
-		config.Replicas = min(len(b.conn.Servers()), 3)
-	}
 	s, err := retryUntilSettled(ctx, func(ctx context.Context) (js.Stream, error) {
 		s, err := b.js.Stream(ctx, config.Name)
 		if errors.Is(err, js.ErrStreamNotFound) {
-			s, err = b.js.CreateStream(ctx, config)
+			s, err = b.create(ctx, config)
 		}
 		if errors.Is(err, js.ErrStreamNameAlreadyInUse) || err == nil && leaderless(s.CachedInfo().Cluster) {
 			err = errUnsettled
@@ -74,41 +72,44 @@ func (b *Broker) ensure(ctx context.Context, config js.StreamConfig) (js.Stream,
 		return s, err
 	})
 	if err != nil {
-		return nil, fmt.Errorf("stream %s: %w", config.Name, err)
+		return nil, fmt.Errorf("stream %s: %w", config.Name, explain(err))
 	}
+	b.noteReplicas(s.CachedInfo())
 	return s, nil
 }
 
-func leaderless(c *js.ClusterInfo) bool { return c != nil && len(c.Replicas) > 0 && c.Leader == "" }
+// ensureSmall is for a stream of a few short records. It has a size only in an account
+// that requires one, since NATS reserves all of it.
+func (b *Broker) ensureSmall(ctx context.Context, config js.StreamConfig) (js.Stream, error) {
+	s, err := b.ensure(ctx, config)
+	if code(err) == sizeRequired {
+		config.MaxBytes = 1 << 20
+		return b.ensure(ctx, config)
+	}
+	return s, err
+}
 
-// Check implements [stream.Broker].
-func (b *Broker) Check(ctx context.Context) (warnings []string, err error) {
-	s, err := b.js.Stream(ctx, b.streamName(stream.Telemetry))
-	if errors.Is(err, js.ErrStreamNotFound) { // the server lost its files
-		return nil, errors.Join(err, b.createAgain(ctx))
-	} else if err != nil {
-		return nil, fmt.Errorf("NATS: %w", err)
+const wantedReplicas = 3
+
+// create makes a stream. Unless the options give a number, it asks for three replicas, and
+// for fewer if NATS cannot have three. Asking is the only way to know: the servers that a
+// client hears of are no guide behind a load balancer, a leaf node or no_advertise.
+func (b *Broker) create(ctx context.Context, config js.StreamConfig) (js.Stream, error) {
+	config.Storage = js.FileStorage
+	config.Replicas = cmp.Or(b.options.Replicas, wantedReplicas)
+	// A lone server would reserve room for three before it said that it is alone.
+	if b.options.Replicas == 0 && b.conn.ConnectedClusterName() == "" && b.api == js.DefaultAPIPrefix {
+		config.Replicas = 1
 	}
-	c := s.CachedInfo().Config
-	if n, err := b.partitionsOf(c); err != nil {
-		return nil, err
-	} else if n != b.partitions {
-		return nil, b.countChanged(b.partitions, n)
-	}
-	warn := func(when bool, format string, args ...any) {
-		if when {
-			warnings = append(warnings, "stream "+c.Name+" "+fmt.Sprintf(format, args...))
+	for ; ; config.Replicas-- {
+		s, err := b.js.CreateStream(ctx, config)
+		if b.options.Replicas > 0 || config.Replicas == 1 || !tooManyReplicas(err) {
+			return s, err
 		}
 	}
-	warn(c.MaxAge > 0 && c.MaxAge < stream.MinRetention,
-		"has a retention of only %v, and a longer outage or an older backup cannot be recovered from", c.MaxAge)
-	warn(c.MaxBytes > 0 || c.MaxMsgs > 0 || c.MaxMsgsPerSubject > 0,
-		"has a size limit, which may cut its retention short")
-	warn(c.Retention != js.LimitsPolicy, "deletes what has been read, so its retention allows no recovery")
-	warn(c.Storage != js.FileStorage, "is kept in memory, and a restart loses it")
-	warn(c.Replicas < 3 && b.conn.ConnectedClusterName() != "", "has %d replicas in a cluster; use 3", c.Replicas)
-	return warnings, nil
 }
+
+func leaderless(c *js.ClusterInfo) bool { return c != nil && len(c.Replicas) > 0 && c.Leader == "" }
 
 func (b *Broker) createAgain(ctx context.Context) error {
 	again := &Broker{conn: b.conn, js: b.js, options: b.options}
@@ -120,6 +121,9 @@ func (b *Broker) createAgain(ctx context.Context) error {
 // numbers, so each has the stream's First.
 func (b *Broker) Extents(ctx context.Context, topic stream.Topic) ([]stream.Extent, error) {
 	s, err := b.js.Stream(ctx, b.streamName(topic))
+	if err == nil && leaderless(s.CachedInfo().Cluster) { // a follower answers then, and may be behind
+		err = errUnsettled
+	}
 	if err != nil {
 		return nil, fmt.Errorf("stream %s: %w", b.streamName(topic), err)
 	}

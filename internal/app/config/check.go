@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"regexp"
@@ -40,6 +41,12 @@ func (k *checker) address(key, value string) {
 	k.need(err == nil, key, "is %.80q, and must be host:port", value)
 }
 
+// size checks the limit of a NATS stream, which must hold the largest message.
+func (k *checker) size(key string, value Size, onNATS bool) {
+	k.need(value == 0 || value >= 1<<20, key, "is %d bytes, and must be at least 1MiB, or 0 for no limit", value)
+	k.need(value == 0 || onNATS, key, "is only for NATS: on Kafka, set the topic's retention.bytes")
+}
+
 // section takes an operator's own error, which starts with the key's last part.
 func (k *checker) section(name string, err error) {
 	if err != nil {
@@ -68,6 +75,9 @@ func (c *Config) check() (key string, err error) {
 	k.need(t.Replicas >= 0, "topics.replicas", "cannot be negative")
 	k.need(t.Retention >= time.Second, "topics.retention", "must be at least 1s")
 	k.need(t.EventRetention >= time.Second, "topics.event_retention", "must be at least 1s")
+	onNATS := endpoint.Scheme(c.Stream) != "kafka" || endpoint.Scheme(cmp.Or(c.Output, c.Stream)) != "kafka"
+	k.size("topics.max_bytes", t.MaxBytes, onNATS)
+	k.size("topics.event_max_bytes", t.EventMaxBytes, onNATS)
 	k.need(t.Lease >= time.Second && t.Lease <= time.Hour, "topics.lease", "must be from 1s to 1h")
 
 	k.section("window", c.window().Check())

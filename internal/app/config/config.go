@@ -48,6 +48,8 @@ type Config struct {
 		Replicas       int           `yaml:"replicas"`
 		Retention      time.Duration `yaml:"retention"`
 		EventRetention time.Duration `yaml:"event_retention"`
+		MaxBytes       Size          `yaml:"max_bytes"`
+		EventMaxBytes  Size          `yaml:"event_max_bytes"`
 		Lease          time.Duration `yaml:"lease"`
 		Scores         bool          `yaml:"scores"`
 	} `yaml:"topics"`

@@ -50,27 +50,44 @@ func TestAFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 	}
 }
 
+func TestASizeHasDecimalOrBinaryUnits(t *testing.T) {
+	for text, want := range map[string]int64{"0": 0, "2000000": 2e6, "500MB": 5e8, "1.5 gb": 15e8, "'20GiB'": 20 << 30, "2TiB": 2 << 40} {
+		c, err := load(t, "topics: {max_bytes: "+text+"}", map[string]string{"BUBBLEMAP_TOPICS_EVENT_MAX_BYTES": "1MiB"}, nil)
+		if err != nil {
+			t.Errorf("%s gave %v", text, err)
+		} else if o := c.StreamOptions(nil); o.MaxBytes != want || o.EventMaxBytes != 1<<20 {
+			t.Errorf("%s gave %d and %d", text, o.MaxBytes, o.EventMaxBytes)
+		}
+	}
+}
+
 func TestAMistakeNamesItsPlaceAndCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"\nbmap:\n  maxgap: 4":          `line 3: unknown key "bmap.maxgap"; the keys here are policy, levels, max_gap`,
-		"mode: enforce\nMode: shadow":   "line 2: mode is given twice",
-		"mode: watch":                   `line 1: mode is "watch", and must be one of enforce, shadow`,
-		"bmap: {max_gap: 2.5}":          `line 1: bmap.max_gap must be a whole number, not "2.5"`,
-		"bmap:\n theta: 0,75":           `line 2: bmap.theta must be a number with a decimal point, not "0,75"`,
-		"bmap: {theta: .nan}":           "line 1: bmap.theta is NaN",
-		"bmap: {levels: [a, b]}":        "line 1: bmap.levels has 2, and needs at least 3",
-		"bmap: {levels: [a, b, a]}":     "line 1: bmap.levels has a name that is empty or repeated",
-		"bmap: {levels: [a, b, \xe9]}":  "line 1 is not UTF-8",
-		"window: {idle: 20}":            `line 1: window.idle must be a duration such as 15s, 5m or 72h, not "20"`,
-		"window: {length: 0s}":          "line 1: window.length is 0s",
-		"topics: {prefix: 'a.>'}":       "line 1: topics.prefix is",
-		"schemes: {builtin: [face]}":    `line 1: schemes.builtin[0] is "face"`,
-		"enrol: {cycles: {gait: 2}}":    "line 1: enrol.cycles.gait is 2",
-		"- a":                           "line 1: the configuration must be keys with values",
-		"bmap:\n\tpolicy: paper":        "line 2 is indented with a tab",
-		"bmap:\n  policy:":              "line 2: bmap.policy has no value",
-		"http: 0.0.0.0:80":              "line 1: http is beyond loopback, which needs api.tokens",
-		"state: postgres://u:secret@db": "line 1: state must start with redis:// or rediss://",
+		"\nbmap:\n  maxgap: 4":                        `line 3: unknown key "bmap.maxgap"; the keys here are policy, levels, max_gap`,
+		"mode: enforce\nMode: shadow":                 "line 2: mode is given twice",
+		"topics: {max_bytes: 20G}":                    `line 1: topics.max_bytes must be a size such as 500MB or 20GiB, not "20G"`,
+		"topics: {max_bytes: -1}":                     `line 1: topics.max_bytes must be a size`,
+		"topics: {max_bytes: '1,5GB'}":                `line 1: topics.max_bytes must be a size`,
+		"topics: {max_bytes: 99999999TB}":             `line 1: topics.max_bytes must be a size`,
+		"topics: {event_max_bytes: 500}":              "line 1: topics.event_max_bytes is 500 bytes, and must be at least 1MiB",
+		"stream: kafka://k\ntopics: {max_bytes: 1GB}": "line 2: topics.max_bytes is only for NATS",
+		"mode: watch":                                 `line 1: mode is "watch", and must be one of enforce, shadow`,
+		"bmap: {max_gap: 2.5}":                        `line 1: bmap.max_gap must be a whole number, not "2.5"`,
+		"bmap:\n theta: 0,75":                         `line 2: bmap.theta must be a number with a decimal point, not "0,75"`,
+		"bmap: {theta: .nan}":                         "line 1: bmap.theta is NaN",
+		"bmap: {levels: [a, b]}":                      "line 1: bmap.levels has 2, and needs at least 3",
+		"bmap: {levels: [a, b, a]}":                   "line 1: bmap.levels has a name that is empty or repeated",
+		"bmap: {levels: [a, b, \xe9]}":                "line 1 is not UTF-8",
+		"window: {idle: 20}":                          `line 1: window.idle must be a duration such as 15s, 5m or 72h, not "20"`,
+		"window: {length: 0s}":                        "line 1: window.length is 0s",
+		"topics: {prefix: 'a.>'}":                     "line 1: topics.prefix is",
+		"schemes: {builtin: [face]}":                  `line 1: schemes.builtin[0] is "face"`,
+		"enrol: {cycles: {gait: 2}}":                  "line 1: enrol.cycles.gait is 2",
+		"- a":                                         "line 1: the configuration must be keys with values",
+		"bmap:\n\tpolicy: paper":                      "line 2 is indented with a tab",
+		"bmap:\n  policy:":                            "line 2: bmap.policy has no value",
+		"http: 0.0.0.0:80":                            "line 1: http is beyond loopback, which needs api.tokens",
+		"state: postgres://u:secret@db":               "line 1: state must start with redis:// or rediss://",
 
 		"schemes: {external: [{name: v, alpha: 0.3}]}":               "schemes.external[0] needs name, alpha and beta",
 		"schemes: {external: [{name: v, alpha: 0.7, beta: 0.3}]}":    "alpha is 0.7 and beta is 0.3",

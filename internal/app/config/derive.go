@@ -49,6 +49,7 @@ func (c *Config) StreamOptions(log *slog.Logger) stream.Options {
 	return stream.Options{
 		Prefix: t.Prefix, Partitions: t.Partitions, Replicas: t.Replicas,
 		Retention: t.Retention, EventRetention: t.EventRetention, Lease: t.Lease, Log: log,
+		MaxBytes: int64(t.MaxBytes), EventMaxBytes: int64(t.EventMaxBytes),
 	}
 }
 

@@ -225,6 +225,9 @@ func describe(t reflect.Type) string {
 	if t == reflect.TypeFor[time.Duration]() {
 		return "a duration such as 15s, 5m or 72h"
 	}
+	if t == reflect.TypeFor[Size]() {
+		return "a size such as 500MB or 20GiB"
+	}
 	return map[reflect.Kind]string{
 		reflect.Struct: "keys with values", reflect.Slice: "a list", reflect.String: "text",
 		reflect.Bool: "true or false", reflect.Int: "a whole number", reflect.Float64: "a number with a decimal point",

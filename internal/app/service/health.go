@@ -35,7 +35,11 @@ type health struct {
 func (s *Service) Ready() error {
 	s.health.mu.Lock()
 	defer s.health.mu.Unlock()
-	return cmp.Or(s.health.err, s.Pipeline.Stalled())
+	var joining error
+	if joiner, ok := s.Input.(stream.Joiner); ok {
+		joining = joiner.Joined()
+	}
+	return cmp.Or(s.health.err, joining, s.Pipeline.Stalled())
 }
 
 // work runs the pipeline, but not while the store has been out of reach for longer

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -33,12 +34,23 @@ func StartNATS(t testing.TB, options *server.Options) *server.Server {
 // StartNATSCluster starts three servers, and returns them with their URL.
 func StartNATSCluster(t testing.TB) (servers []*server.Server, url string) {
 	t.Helper()
-	ports := []int{FreePort(t), FreePort(t), FreePort(t)}
-	routes := fmt.Sprintf("nats://%s,nats://%s,nats://%s", Address(ports[0]), Address(ports[1]), Address(ports[2]))
+	servers = StartNATSClusterOf(t, 3)
+	return servers, fmt.Sprintf("nats://%s,%s,%s", servers[0].Addr(), servers[1].Addr(), servers[2].Addr())
+}
+
+// StartNATSClusterOf starts n servers. As under NATS's Helm chart, they do not tell
+// their clients of each other.
+func StartNATSClusterOf(t testing.TB, n int) (servers []*server.Server) {
+	t.Helper()
+	ports, routes := make([]int, n), make([]string, n)
+	for i := range n {
+		ports[i] = FreePort(t)
+		routes[i] = "nats://" + Address(ports[i])
+	}
 	for i, port := range ports {
 		servers = append(servers, StartNATS(t, &server.Options{
-			ServerName: fmt.Sprint("n", i), Routes: server.RoutesFromStr(routes),
-			Cluster: server.ClusterOpts{Name: "test", Host: "127.0.0.1", Port: port},
+			ServerName: fmt.Sprint("n", i), Routes: server.RoutesFromStr(strings.Join(routes, ",")),
+			Cluster: server.ClusterOpts{Name: "test", Host: "127.0.0.1", Port: port, NoAdvertise: true},
 		}))
 	}
 	Eventually(t, func() error {
@@ -49,7 +61,7 @@ func StartNATSCluster(t testing.TB) (servers []*server.Server, url string) {
 		}
 		return errors.New("the NATS cluster has no leader")
 	})
-	return servers, fmt.Sprintf("nats://%s,%s,%s", servers[0].Addr(), servers[1].Addr(), servers[2].Addr())
+	return servers
 }
 
 // StartKafka starts three kfake brokers in this process, and returns their URL.
