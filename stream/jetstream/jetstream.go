@@ -39,9 +39,9 @@ type Broker struct {
 	// a different log, so readers do not carry on across that.
 	link atomic.Pointer[link]
 
-	refusals     refusal.List
+	refusals     *refusal.List
 	joined       atomic.Bool
-	fewReplicas  sync.Map     // by stream: its replicas, if too few
+	fewReplicas  *sync.Map    // by stream: its replicas, if too few
 	askAccountAt atomic.Int64 // in Unix nanoseconds: when the account's limits may next be asked for
 }
 
@@ -67,7 +67,7 @@ func Connect(ctx context.Context, url string, options stream.Options) (*Broker, 
 	if e.Options.Has("domain") && (domain == "" || strings.ContainsAny(domain, ".*> \t\r\n")) {
 		return nil, errors.New("NATS: the URL's option domain must be a name without dots, spaces, * or >")
 	}
-	b := &Broker{options: options}
+	b := &Broker{options: options, refusals: &refusal.List{}, fewReplicas: &sync.Map{}}
 	b.relink()
 	settings := []nats.Option{
 		nats.Name("bubblemap"), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond),

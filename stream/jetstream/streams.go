@@ -112,7 +112,7 @@ func (b *Broker) create(ctx context.Context, config js.StreamConfig) (js.Stream,
 func leaderless(c *js.ClusterInfo) bool { return c != nil && len(c.Replicas) > 0 && c.Leader == "" }
 
 func (b *Broker) createAgain(ctx context.Context) error {
-	again := &Broker{conn: b.conn, js: b.js, options: b.options}
+	again := &Broker{conn: b.conn, js: b.js, api: b.api, options: b.options, fewReplicas: b.fewReplicas}
 	again.options.Partitions, again.options.Settled = b.partitions, true
 	return again.createStreams(ctx)
 }
