@@ -15,8 +15,9 @@ test: test-tools ## Run every test, with the race detector
 	go test -race -vet off -count 1 -parallel 5 -timeout 30m ./...
 	cd checks && go test -vet off -count 1 ./...
 
-soak: test-tools ## Run the fault suite with over 500 faults; SEED=n changes them
-	go test ./test -run TestFaultsChangeNoEvent -count 1 -parallel 4 -timeout 60m -v -rounds 15 -seed $(or $(SEED),1)
+soak: test-tools ## Run the fault suite at length; ROUNDS=n, SEED=n and SETUP=name choose a part
+	go test ./test -run TestFaultsChangeNoEvent -count 1 -parallel 3 -timeout 6h -v \
+		-rounds $(or $(ROUNDS),15) -seed $(or $(SEED),1) -setup '$(SETUP)'
 
 lint: $(GOLANGCI_LINT) $(TYPESCRIPT) ## Run the linter and the type checkers
 	go build ./...

@@ -17,22 +17,23 @@ import (
 )
 
 // roleVariable turns the test binary into a broker, so that one can be killed.
-// It holds the kind, the port, the address to advertise, and the folder.
+// It holds the kind, the port, the address to advertise, and the folder. For a node of a
+// NATS cluster it holds "nats-node" and a configuration file.
 const roleVariable = "BUBBLEMAP_TEST_BROKER"
 
 // beBroker returns only if it fails.
 func beBroker(role string) error {
-	fields := strings.SplitN(role, " ", 4)
-	port, _ := strconv.Atoi(fields[1])
-	if fields[0] == "nats" {
-		s, err := server.NewServer(&server.Options{Host: "127.0.0.1", Port: port, JetStream: true, StoreDir: fields[3]})
+	if file, ok := strings.CutPrefix(role, "nats-node "); ok {
+		options, err := server.ProcessConfigFile(file)
 		if err != nil {
 			return err
 		}
-		s.ConfigureLogger()
-		s.Start()
-		s.WaitForShutdown()
-		return errors.New("NATS has stopped")
+		return beNATS(options)
+	}
+	fields := strings.SplitN(role, " ", 4)
+	port, _ := strconv.Atoi(fields[1])
+	if fields[0] == "nats" {
+		return beNATS(&server.Options{Host: "127.0.0.1", Port: port, JetStream: true, StoreDir: fields[3]})
 	}
 	_, err := kfake.NewCluster(
 		kfake.NumBrokers(1), kfake.DataDir(fields[3]), kfake.SyncWrites(), kfake.GroupMinSessionTimeout(time.Second),
@@ -44,6 +45,17 @@ func beBroker(role string) error {
 		time.Sleep(24 * time.Hour)
 	}
 	return err
+}
+
+func beNATS(options *server.Options) error {
+	s, err := server.NewServer(options)
+	if err != nil {
+		return err
+	}
+	s.ConfigureLogger()
+	s.Start()
+	s.WaitForShutdown()
+	return errors.New("NATS has stopped")
 }
 
 // advertised makes kfake send its clients to the proxy.

@@ -6,10 +6,13 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"hash/crc32"
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -24,6 +27,7 @@ import (
 var (
 	faultRounds = flag.Int("rounds", 1, "how many times each deployment meets each kind of fault")
 	faultSeed   = flag.Uint64("seed", 1, "chooses the traffic, and the order and length of the faults")
+	faultSetup  = flag.String("setup", "", "the one set-up to run, by name")
 )
 
 const (
@@ -32,32 +36,44 @@ const (
 	stormy = quick + "enrol: {cycles: {gait: 8, multisensor: 12, silentsense: 8, touchalytics: 8}}\n"
 )
 
+// setup is a choice of servers. Its functions each start one, add the faults that it can
+// meet to the deployment's, and return its URL.
+type setup struct {
+	name          string
+	broker, store func(*deployment) string
+	// workerFaults makes each fault of a worker a step of its own in every round.
+	workerFaults bool
+}
+
+var setups = []setup{
+	{"nats-redis", singleBroker("nats"), singleRedis, true},
+	{"kfake-redis", singleBroker("kafka"), singleRedis, true},
+	{"nats-sentinel", singleBroker("nats"), sentinel, true},
+	{"kfake-sentinel", singleBroker("kafka"), sentinel, true},
+	{"nats-cluster", natsCluster, steadyRedis, false},
+	{"redis-cluster", steadyNATS, redisCluster, false},
+}
+
 // deployment is real processes, with traffic flowing while faults strike.
 type deployment struct {
 	*shell
-	random   *rand.Rand
-	broker   *broker
-	redis    *testenv.Redis // behind redisWay, unless there is a sentinel
-	redisWay *testenv.Proxy
-	sentinel *testenv.Sentinel
-	workers  []*worker
+	random  *rand.Rand
+	stream  string // the broker's URL
+	workers []*worker
+	faults  []func()
+	struck  int
 
 	stopTraffic func()
 	uploaded    map[string]bool
 }
 
-func deploy(t *testing.T, brokerKind string, sentinel bool, seed uint64) *deployment {
-	d := &deployment{random: rand.New(rand.NewPCG(seed, 1)), broker: startBroker(t, brokerKind), uploaded: map[string]bool{}}
-	var state string
-	if sentinel {
-		d.sentinel = testenv.StartSentinel(t)
-		state = d.sentinel.URL()
-	} else {
-		d.redis = testenv.StartRedis(t)
-		d.redisWay = testenv.StartProxy(t, testenv.Address(d.redis.Port))
-		state = "redis://" + d.redisWay.Address
+func deploy(t *testing.T, s setup, seed uint64) *deployment {
+	d := &deployment{shell: &shell{T: t}, random: rand.New(rand.NewPCG(seed, 1)), uploaded: map[string]bool{}}
+	if s.workerFaults {
+		d.faults = d.workerFaults()
 	}
-	d.shell = newShell(t, stormy, "--stream", d.broker.url, "--state", state)
+	d.stream = s.broker(d)
+	d.shell = newShell(t, stormy, "--stream", d.stream, "--state", s.store(d))
 	d.workers = []*worker{d.start(), d.start()}
 
 	ctx, stop := context.WithCancel(t.Context())
@@ -71,7 +87,7 @@ func deploy(t *testing.T, brokerKind string, sentinel bool, seed uint64) *deploy
 // upload sends each round until the broker has it, as phones do.
 func (d *deployment) upload(ctx context.Context, fleet *traffic) {
 	settings := config.Defaults()
-	settings.Stream = d.broker.url
+	settings.Stream = d.stream
 	client := &service.Client{Config: settings, Log: slog.New(slog.DiscardHandler)}
 	defer client.Close()
 	for wait.For(ctx, 100*time.Millisecond) {
@@ -132,18 +148,46 @@ func (d *deployment) joinOrLeave() {
 	d.workers = d.workers[1:]
 }
 
-func (d *deployment) restartBroker() {
-	d.broker.Restart()
-	d.broker.await(d.T)
+func (d *deployment) workerFaults() []func() {
+	return []func(){d.killWorker, d.freezeWorker, d.joinOrLeave, d.joinOrLeave}
 }
 
-// restartRedis brings back a snapshot that is older than what was published.
-func (d *deployment) restartRedis() {
-	testenv.Must(d, d.redis.Client.Save(d.Context()).Err())
-	d.pause(lease)
-	d.redis.Restart()
-	d.redis.Await()
+// singleBroker is NATS or kfake, which is restarted and cut off.
+func singleBroker(kind string) func(*deployment) string {
+	return func(d *deployment) string {
+		b := startBroker(d.T, kind)
+		restart := func() {
+			b.Restart()
+			b.await(d.T)
+		}
+		d.faults = append(d.faults, restart, d.sever(b.proxy, (*testenv.Proxy).Down), d.sever(b.proxy, (*testenv.Proxy).LoseReplies))
+		return b.url
+	}
 }
+
+// singleRedis is cut off, and restarted from a snapshot that is older than what was published.
+func singleRedis(d *deployment) string {
+	redis := testenv.StartRedis(d.T)
+	proxy := testenv.StartProxy(d.T, testenv.Address(redis.Port))
+	restart := func() {
+		testenv.Must(d, redis.Client.Save(d.Context()).Err())
+		d.pause(lease)
+		redis.Restart()
+		redis.Await()
+	}
+	d.faults = append(d.faults, restart, d.sever(proxy, (*testenv.Proxy).Down), d.sever(proxy, (*testenv.Proxy).LoseReplies))
+	return "redis://" + proxy.Address
+}
+
+func sentinel(d *deployment) string {
+	s := testenv.StartSentinel(d.T)
+	d.faults = append(d.faults, s.Failover)
+	return s.URL()
+}
+
+func steadyRedis(d *deployment) string { return testenv.StartRedis(d.T).URL() }
+
+func steadyNATS(d *deployment) string { return startBroker(d.T, "nats").url }
 
 func (d *deployment) sever(proxy *testenv.Proxy, how func(*testenv.Proxy)) func() {
 	return func() {
@@ -154,25 +198,15 @@ func (d *deployment) sever(proxy *testenv.Proxy, how func(*testenv.Proxy)) func(
 	}
 }
 
-// storm strikes with every kind of fault, in a random order, and counts them.
-func (d *deployment) storm(rounds int) (count int) {
-	faults := []func(){
-		d.killWorker, d.freezeWorker, d.joinOrLeave, d.joinOrLeave, d.restartBroker,
-		d.sever(d.broker.proxy, (*testenv.Proxy).Down), d.sever(d.broker.proxy, (*testenv.Proxy).LoseReplies),
-	}
-	if d.sentinel != nil {
-		faults = append(faults, d.sentinel.Failover)
-	} else {
-		faults = append(faults, d.restartRedis, d.sever(d.redisWay, (*testenv.Proxy).Down), d.sever(d.redisWay, (*testenv.Proxy).LoseReplies))
-	}
+// storm strikes with every kind of fault, in a random order.
+func (d *deployment) storm(rounds int) {
 	for range rounds {
-		for _, i := range d.random.Perm(len(faults)) {
+		for _, i := range d.random.Perm(len(d.faults)) {
 			d.pause(lease) // often too short to recover from the last
-			faults[i]()
-			count++
+			d.faults[i]()
+			d.struck++
 		}
 	}
-	return count
 }
 
 // verdict stops the traffic, and compares what was published with a clean
@@ -212,21 +246,42 @@ func (d *deployment) verdict() (events string, err error) {
 	return events, err
 }
 
+// endure runs the set-up's storm, and returns how many faults struck and how many events
+// then equalled the replay.
+func (s setup) endure(t *testing.T) (faults, events int) {
+	d := deploy(t, s, *faultSeed<<32|uint64(crc32.ChecksumIEEE([]byte(s.name))))
+	d.storm(*faultRounds)
+	testenv.Eventually(t, func() error {
+		events, _, _ := d.try("", "events", "--user", "sim-01")
+		return contains(events, `"touchalytics"`) // so that the check covers cycles of sensor data
+	})
+	published, err := d.verdict()
+	testenv.Must(t, err)
+	events = strings.Count(published, "\n")
+	t.Logf("%s, seed %d: %d faults, and %d events of %d devices equal the replay; %d more were repeats", s.name, *faultSeed,
+		d.struck, events, len(byDevice(published)), strings.Count(d.run("events", "--repeats"), "\n")-events)
+	return d.struck, events
+}
+
 func TestFaultsChangeNoEvent(t *testing.T) {
 	t.Parallel()
-	for i, name := range []string{"nats and redis", "kafka and redis", "nats and sentinel", "kafka and sentinel"} {
-		t.Run(name, func(t *testing.T) {
+	var names []string
+	var faults, events atomic.Int64
+	t.Cleanup(func() { t.Logf("in the set-ups that passed: %d faults and %d events", faults.Load(), events.Load()) })
+	for _, s := range setups {
+		names = append(names, s.name)
+		if *faultSetup != "" && *faultSetup != s.name {
+			continue
+		}
+		t.Run(s.name, func(t *testing.T) {
 			t.Parallel()
-			d := deploy(t, strings.Fields(name)[0], strings.HasSuffix(name, "sentinel"), *faultSeed*4+uint64(i))
-			faults := d.storm(*faultRounds)
-			testenv.Eventually(t, func() error {
-				events, _, _ := d.try("", "events", "--user", "sim-01")
-				return contains(events, `"touchalytics"`) // so that the check covers cycles of sensor data
-			})
-			events, err := d.verdict()
-			testenv.Must(t, err)
-			t.Logf("%d faults: %d events of %d devices equal the replay, and %d were repeats", faults, strings.Count(events, "\n"),
-				len(byDevice(events)), strings.Count(d.run("events", "--repeats"), "\n")-strings.Count(events, "\n"))
+			if struck, equal := s.endure(t); !t.Failed() {
+				faults.Add(int64(struck))
+				events.Add(int64(equal))
+			}
 		})
+	}
+	if *faultSetup != "" && !slices.Contains(names, *faultSetup) {
+		t.Errorf("there is no set-up %q; choose from %s", *faultSetup, strings.Join(names, ", "))
 	}
 }
