@@ -49,7 +49,7 @@ func (c claim) create(ctx context.Context) error {
 	_, err := c.Acked(ctx)
 	if errors.Is(err, js.ErrMsgNotFound) {
 		_, err = c.broker.js.Publish(ctx, c.subject(), []byte("0"), js.WithExpectLastSequencePerSubject(0))
-		if err != nil { // another worker may have been first
+		if err != nil && !refusesWrites(err) { // another worker may have been first
 			_, err = c.Acked(ctx)
 		}
 	}

@@ -27,7 +27,7 @@ const (
 
 const makeRoom = "raise the limit, or shorten the streams' retention"
 
-var errTooOld = errors.New("BubbleMap needs NATS 2.11 or later, since an older server gives each partition to every worker")
+var errTooOld = errors.New("BubbleMap needs NATS 2.11 or later, since an older server may give one partition to several workers")
 
 // remedies holds the refusals that last until an operator acts.
 var remedies = map[js.ErrorCode]string{
@@ -36,6 +36,7 @@ var remedies = map[js.ErrorCode]string{
 	tooManyConsumers: "raise max_consumers to twice topics.partitions, and some to spare",
 	tooManyStreams:   "raise max_streams, so that BubbleMap can have 9",
 	noRoomToReserve:  "raise the storage limit, or lower topics.max_bytes, topics.event_max_bytes or topics.replicas",
+	sealed:           "a sealed stream must be deleted",
 	notClustered:     "lower topics.replicas",
 	sizeRequired:     "set topics.max_bytes and topics.event_max_bytes",
 	noTier:           "set topics.replicas to a number for which the account has limits",

@@ -23,13 +23,6 @@ import (
 	"github.com/bubblemap/bubblemap/stream/jetstream"
 )
 
-// limit sets the limits of the server's one account. Those not changed are none.
-func limit(t *testing.T, s *server.Server, change func(*server.JetStreamAccountLimits)) {
-	limits := server.JetStreamAccountLimits{MaxMemory: -1, MaxStore: -1, MaxStreams: -1, MaxConsumers: -1, MaxAckPending: -1}
-	change(&limits)
-	testenv.Must(t, s.GlobalAccount().UpdateJetStreamLimits(map[string]server.JetStreamAccountLimits{"": limits}))
-}
-
 func small() stream.Options {
 	options := stream.Defaults()
 	options.Partitions, options.Lease = 2, 3*time.Second
@@ -83,6 +76,17 @@ func warns(t *testing.T, b stream.Broker, text string) bool {
 	return slices.ContainsFunc(warnings, func(w string) bool { return strings.Contains(w, text) })
 }
 
+func awaitWarning(t *testing.T, b stream.Broker, text string) {
+	t.Helper()
+	testenv.Eventually(t, func() error {
+		warnings, err := b.Check(t.Context())
+		if err == nil && !strings.Contains(strings.Join(warnings, "\n"), text) {
+			err = fmt.Errorf("the warnings are %q, want one with %q", warnings, text)
+		}
+		return err
+	})
+}
+
 // upload sends so many batches of 64 KiB as a device does, past the worker.
 func upload(t *testing.T, conn *nats.Conn, batches int) (err error) {
 	device, _ := js.New(conn)
@@ -122,7 +126,7 @@ func TestAFullStoreFailsTheCheckThoughOnlyDevicesWrite(t *testing.T) {
 			b, conn := connect(t, s.ClientURL(), small())
 			switch full {
 			case "account":
-				limit(t, s, func(l *server.JetStreamAccountLimits) { l.MaxStore = 2 << 20 })
+				testenv.LimitNATS(t, s, func(l *server.JetStreamAccountLimits) { l.MaxStore = 2 << 20 })
 			case "stream":
 				edit(t, conn, "TELEMETRY", func(c *js.StreamConfig) { c.MaxBytes, c.Discard = 2<<20, js.DiscardNew })
 			}
@@ -143,17 +147,49 @@ func TestAFullStoreFailsTheCheckThoughOnlyDevicesWrite(t *testing.T) {
 func TestAnAccountThatIsFillingDrawsAWarning(t *testing.T) {
 	t.Parallel()
 	s := testenv.StartNATS(t, nil)
-	limit(t, s, func(l *server.JetStreamAccountLimits) { l.MaxStore = 4 << 20 })
+	testenv.LimitNATS(t, s, func(l *server.JetStreamAccountLimits) { l.MaxStore = 4 << 20 })
 	b, conn := connect(t, s.ClientURL(), small())
-	for _, step := range []struct {
-		batches int
-		want    bool
-	}{{48, false}, {6, true}} { // 75% and then 84%
-		testenv.Must(t, upload(t, conn, step.batches))
-		if got := warns(t, b, "80%"); got != step.want {
-			t.Errorf("after %d more batches, warned is %v", step.batches, got)
-		}
+	testenv.Must(t, upload(t, conn, 48)) // 75%
+	if warns(t, b, "80%") {
+		t.Error("it warned too soon")
 	}
+	testenv.Must(t, upload(t, conn, 6)) // 84%
+	awaitWarning(t, b, "80%")
+}
+
+// A hosted account has limits for each number of replicas, and may have none for three.
+func TestAnAccountWithTiersGetsTheReplicasThatItMayHaveAndIsWatched(t *testing.T) {
+	t.Parallel()
+	for _, replicas := range []int{1, 3} {
+		t.Run(fmt.Sprint("R", replicas), func(t *testing.T) {
+			t.Parallel()
+			servers := testenv.StartNATSClusterOf(t, 3)
+			for _, s := range servers {
+				testenv.Must(t, s.GlobalAccount().UpdateJetStreamLimits(map[string]server.JetStreamAccountLimits{
+					fmt.Sprint("R", replicas): {MaxMemory: -1, MaxStore: 4 << 20, MaxStreams: -1, MaxConsumers: -1},
+				}))
+			}
+			b, conn := connect(t, servers[0].ClientURL(), small())
+			if got := streamOf(t, conn, "TELEMETRY").CachedInfo().Config.Replicas; got != replicas {
+				t.Errorf("the stream has %d replicas", got)
+			}
+			testenv.Must(t, upload(t, conn, 54)) // 84%
+			awaitWarning(t, b, "80%")
+			_ = upload(t, conn, 20) // the servers learn of each other's usage late, so it may all fit
+			refuses(t, b, "is full")
+		})
+	}
+}
+
+func TestAUserWhoMayNotAskAboutTheAccountPassesTheCheck(t *testing.T) {
+	t.Parallel()
+	s := testenv.StartNATS(t, &server.Options{Users: []*server.User{{
+		Username: "worker", Password: "s3cret", Permissions: &server.Permissions{Publish: &server.SubjectPermission{Deny: []string{"$JS.API.INFO"}}},
+	}}})
+	b, _ := connect(t, "nats://worker:s3cret@"+s.Addr().String(), small())
+	testenv.Eventually(t, share(t, b)(2))
+	_, err := b.Check(t.Context())
+	testenv.Must(t, err)
 }
 
 func TestARefusedEventFailsTheCheckAndAnOversizedOneDoesNot(t *testing.T) {
@@ -182,7 +218,7 @@ func TestAnAccountThatRequiresSizesWorksOnceTheyAreSet(t *testing.T) {
 	t.Parallel()
 	s, options := testenv.StartNATS(t, nil), small()
 	// There is room for one replica of each stream, and no more.
-	limit(t, s, func(l *server.JetStreamAccountLimits) { l.MaxBytesRequired, l.MaxStore = true, 12<<20 })
+	testenv.LimitNATS(t, s, func(l *server.JetStreamAccountLimits) { l.MaxBytesRequired, l.MaxStore = true, 12<<20 })
 	if _, err := jetstream.Connect(t.Context(), s.ClientURL(), options); err == nil || !strings.Contains(err.Error(), "topics.max_bytes") {
 		t.Errorf("no sizes gave %v", err)
 	}
@@ -223,14 +259,14 @@ func TestAWorkerThatCanGetNoPartitionFailsTheCheck(t *testing.T) {
 		t.Run(cause, func(t *testing.T) {
 			t.Parallel()
 			s := testenv.StartNATS(t, nil)
-			limit(t, s, change)
+			testenv.LimitNATS(t, s, change)
 			b, _ := connect(t, s.ClientURL(), small())
 			holds := share(t, b)
 			refuses(t, b, cause)
 			if b.Joined() == nil {
 				t.Error("it says that it has joined")
 			}
-			limit(t, s, func(*server.JetStreamAccountLimits) {})
+			testenv.LimitNATS(t, s, func(*server.JetStreamAccountLimits) {})
 			testenv.Eventually(t, holds(2))
 			recovers(t, b)
 			testenv.Must(t, b.Joined())
@@ -311,6 +347,17 @@ func TestAClusterBehindOneURLGetsAllTheReplicasThatItCanHold(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestAServerThatIsDownDoesNotCostANewStreamAReplica(t *testing.T) {
+	t.Parallel()
+	servers := testenv.StartNATSClusterOf(t, 3)
+	follower := slices.IndexFunc(servers, func(s *server.Server) bool { return !s.JetStreamIsLeader() })
+	servers[follower].Shutdown()
+	_, conn := connect(t, servers[(follower+1)%3].ClientURL(), small())
+	if got := streamOf(t, conn, "TELEMETRY").CachedInfo().Config.Replicas; got != 3 {
+		t.Errorf("the stream has %d replicas", got)
 	}
 }
 

@@ -31,6 +31,14 @@ func StartNATS(t testing.TB, options *server.Options) *server.Server {
 	return s
 }
 
+// LimitNATS sets the limits of a server's one account. It has none but those that change sets.
+func LimitNATS(t testing.TB, s *server.Server, change func(*server.JetStreamAccountLimits)) {
+	t.Helper()
+	limits := server.JetStreamAccountLimits{MaxMemory: -1, MaxStore: -1, MaxStreams: -1, MaxConsumers: -1, MaxAckPending: -1}
+	change(&limits)
+	Must(t, s.GlobalAccount().UpdateJetStreamLimits(map[string]server.JetStreamAccountLimits{"": limits}))
+}
+
 // StartNATSCluster starts three servers, and returns them with their URL.
 func StartNATSCluster(t testing.TB) (servers []*server.Server, url string) {
 	t.Helper()
