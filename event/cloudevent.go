@@ -22,6 +22,7 @@ const (
 	DeviceSampling   = "bubblemap.device.sampling.v1"   // [Notice]
 	DevicePaused     = "bubblemap.device.paused.v1"     // [Notice]
 	DeviceSilent     = "bubblemap.device.silent.v1"     // [Notice]
+	DeviceUnscored   = "bubblemap.device.unscored.v1"   // [Notice]
 	DeviceErased     = "bubblemap.device.erased.v1"     // [Notice]
 	FleetBreaker     = "bubblemap.fleet.breaker.v1"     // [Notice], of no user or device
 	OperatorActed    = "bubblemap.operator.acted.v1"    // [Act]
@@ -52,13 +53,23 @@ type Level struct {
 	Name  string `json:"name"`
 }
 
-// Change says that a device moved to another level.
+// The reasons for a [Change] that neither a score nor a credential caused.
+const (
+	ReasonOperator = "operator" // an operator's lock or unlock
+	ReasonOffline  = "offline"  // silence in the middle of a sitting, while in doubt
+	ReasonUnscored = "unscored" // long use with no evidence
+	ReasonShadow   = "shadow"   // the end of a level that was never enforced
+)
+
+// Change says that a device moved to another level. Only an operator's lock of a
+// locked device has the same From and To.
 type Change struct {
 	User   string `json:"user"`
 	Device string `json:"device"`
 	From   Level  `json:"from"`
 	To     Level  `json:"to"`
-	// Reason is "behavior", "ambiguity", "passcode", "biometric", "guessing" or "reset".
+	// Reason is "behavior", "ambiguity", "passcode", "biometric", "guessing", "reset",
+	// or one of the constants such as [ReasonOperator].
 	Reason string `json:"reason"`
 	// Score is the score that caused the change, and Schemes each scheme's own.
 	// Both are absent if no score caused it.
@@ -129,6 +140,8 @@ type Act struct {
 	User   string `json:"user,omitempty"`
 	Device string `json:"device,omitempty"`
 	Detail string `json:"detail,omitempty"`
+	// Reason is the actor's own words, if any were given.
+	Reason string `json:"reason,omitempty"`
 }
 
 // Failure says that a destination was given up on for one event.

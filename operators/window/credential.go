@@ -27,6 +27,14 @@ type BiometricReceiver interface {
 	TakesBiometric() bool
 }
 
+// Gatekeeper is a Receiver that may refuse any credential.
+type Gatekeeper interface {
+	Receiver
+	// Takes reports whether the credential counts. One that does not changes nothing,
+	// and neither does a later copy of it.
+	Takes(c Credential) bool
+}
+
 // Kind returns the type of the event that reported the credential.
 func (c Credential) Kind() event.Type {
 	switch {
@@ -70,6 +78,9 @@ func (s *State) admit(c Config, credential Credential, repeatedBatch bool, to Re
 	}
 	s.closeBefore(c, c.start(at), to)
 	if r, ok := to.(BiometricReceiver); credential.Biometric && (!ok || !r.TakesBiometric()) {
+		return
+	}
+	if r, ok := to.(Gatekeeper); ok && !r.Takes(credential) {
 		return
 	}
 	to.Credential(credential)

@@ -67,6 +67,11 @@ func (c *Config) check() (key string, err error) {
 	k.need(c.DataDir != "", "data_dir", "is empty")
 	k.address("nats_listen", c.NATSListen)
 	k.need(c.SilenceAfter == 0 || c.SilenceAfter >= time.Second, "silence_after", "must be at least 1s, or 0s for no notices")
+	k.need(c.LockOfflineAfter == 0 || c.LockOfflineAfter >= time.Second, "lock_offline_after", "must be at least 1s, or 0s for no such locks")
+	// A sound device takes this long to have its first score of a sitting.
+	soonest := 2*c.Window.Length + c.Window.Lateness
+	k.need(c.LockUnscoredAfter == 0 || c.LockUnscoredAfter >= soonest, "lock_unscored_after",
+		"must be at least %v, which is two cycles and window.lateness, or 0s for no such locks", soonest)
 	k.need(c.ControlKey == "" || len(c.ControlKey) >= 32, "control_key", "needs at least 32 characters")
 
 	t := c.Topics

@@ -32,6 +32,9 @@ type Config struct {
 	SamplingAdvice bool          `yaml:"sampling_advice"`
 	SilenceAfter   time.Duration `yaml:"silence_after"`
 
+	LockOfflineAfter  time.Duration `yaml:"lock_offline_after"`
+	LockUnscoredAfter time.Duration `yaml:"lock_unscored_after"`
+
 	TLS struct {
 		Cert string `yaml:"cert"`
 		Key  string `yaml:"key"`
@@ -124,6 +127,7 @@ func Defaults() *Config {
 		Mode: "enforce", DataDir: "bubblemap-data", NATSListen: "127.0.0.1:4222", HTTP: "127.0.0.1:8080",
 		Ingest: Off, MQTTListen: Off, LogLevel: "info", LogFormat: "text", SilenceAfter: time.Hour, getenv: os.Getenv,
 	}
+	c.LockOfflineAfter = 5 * time.Minute
 	c.Deliver.GiveUpAfter, c.Deliver.CAEP.Subject = 24*time.Hour, "complex"
 	c.Deliver.Breaker.Least, c.Deliver.Breaker.Window = 10, 5*time.Minute
 	t, w, b := stream.Defaults(), window.Defaults(), bmap.Defaults(bmap.Balanced)

@@ -22,7 +22,7 @@ func (c *Config) Rules() (*device.Rules, error) {
 	balanced := c.BMap.Policy == string(bmap.Balanced)
 	r := &device.Rules{
 		Window: c.window(), BMap: c.bmap(), Levels: c.BMap.Levels, Shadow: c.Mode == "shadow", Scores: c.Topics.Scores,
-		Silence: c.SilenceAfter, NeedPasscode: c.BMap.RequirePasscode,
+		Silence: c.SilenceAfter, LockOffline: c.LockOfflineAfter, LockUnscored: c.LockUnscoredAfter, NeedPasscode: c.BMap.RequirePasscode,
 		Enrol:  enrol.Policy{Confirm: c.Enrol.Confirm, Update: c.Enrol.Update && balanced, Goals: c.goals()},
 		Advise: c.SamplingAdvice && balanced,
 		Schemes: slices.DeleteFunc(builtin.Schemes(), func(s schemes.Scheme) bool {

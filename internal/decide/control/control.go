@@ -5,6 +5,7 @@ package control
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/hex"
@@ -26,6 +27,10 @@ const (
 	Model Kind = "model"
 	// Reset restores full access and the initial bubbles.
 	Reset Kind = "reset"
+	// Lock locks a device until an Unlock or a Reset.
+	Lock Kind = "lock"
+	// Unlock restores full access, and leaves enrolment alone.
+	Unlock Kind = "unlock"
 	// Approve lets a device begin to enrol.
 	Approve Kind = "approve"
 	// Pause has a device's scores ignored for a while.
@@ -36,13 +41,14 @@ const (
 	Rollback Kind = "rollback"
 	// Erase deletes all of a user's devices. Its own Device is [AnyDevice].
 	Erase Kind = "erase"
-	// Silence has a device checked for how long it has been quiet.
+	// Silence has a device checked for how long it has been quiet. Like any record, it
+	// also brings the device into the mode that is in force.
 	Silence Kind = "silence"
 	// Tick does nothing but carry the log's time into a quiet partition.
 	Tick Kind = "tick"
 )
 
-var kinds = []Kind{Model, Reset, Approve, Pause, Retrain, Rollback, Erase, Silence, Tick}
+var kinds = []Kind{Model, Reset, Lock, Unlock, Approve, Pause, Retrain, Rollback, Erase, Silence, Tick}
 
 // AnyDevice fills the subject of a record that is about a whole user.
 const AnyDevice = "-"
@@ -63,7 +69,9 @@ type Record struct {
 	User   string `json:"user"`
 	Device string `json:"device"`
 	// T is when the record was made, in Unix milliseconds.
-	T int64 `json:"t"`
+	T int64 `json:"t,omitempty"`
+	// At stands for T in what [Record.Written] returns, and is otherwise 0.
+	At int64 `json:"at,omitempty"`
 
 	// Model is a stored score.Profile. A Rollback has the one to go back to.
 	Model []byte `json:"model,omitempty"`
@@ -103,10 +111,21 @@ func Decode(data []byte) (*Record, error) {
 	if err := json.Unmarshal(data, &r); err != nil {
 		return nil, fmt.Errorf("%w control record: %w", event.ErrMalformed, err)
 	}
+	r.T, r.At = cmp.Or(r.T, r.At), 0
 	if event.CheckID(r.User) != nil || event.CheckID(r.Device) != nil || r.T <= 0 || r.T > LatestTime {
 		return nil, fmt.Errorf("%w control record: it needs user, device and t", event.ErrMalformed)
 	}
 	return &r, nil
+}
+
+// Written returns the record as it goes into a topic or a file. The first release
+// takes a kind that it does not know for an empty batch, and so for a sign of life.
+// It rejects a batch without "t", so the later kinds give their time as "at".
+func (r Record) Written() Record {
+	if r.Kind == Lock || r.Kind == Unlock {
+		r.T, r.At = 0, r.T
+	}
+	return r
 }
 
 // ID identifies the record's content.
@@ -123,7 +142,7 @@ func (r *Record) Verify(key []byte) error {
 // Message returns the record, signed with key, ready to publish.
 func (r Record) Message(key []byte) (stream.Message, error) {
 	r.Signature = r.sum(key)
-	value, err := json.Marshal(r)
+	value, err := json.Marshal(r.Written())
 	if len(value) > MaxBytes {
 		err = fmt.Errorf("the model takes %d bytes, and the limit is %d", len(value), MaxBytes)
 	}

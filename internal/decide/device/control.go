@@ -8,7 +8,6 @@ import (
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
-	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/state"
 )
 
@@ -30,10 +29,11 @@ func (d *Device) control(r *control.Record, logTime int64) []Flaw {
 	case control.Retrain:
 		d.retrain(r)
 	case control.Reset:
-		d.Flush() // what is open came before the reset, and must not lock after it
-		d.publish(d.bubbles.Reset(&d.BMap), r.T, nil)
-		d.remember(cmp.Or(d.Window.Now, r.T), WasReset, score.Result{})
-		d.approve(r.T)
+		d.reset(r, logTime)
+	case control.Lock:
+		d.lock(r)
+	case control.Unlock:
+		d.unlock(r, logTime)
 	case control.Approve:
 		d.approve(r.T)
 	case control.Pause:
@@ -85,11 +85,13 @@ func (d *Device) learning(at int64) {
 // Erase deletes all that is stored of the device but its State, which the caller
 // must drop.
 func (d *Device) Erase(at, logTime int64) {
-	d.Window.Advance(d.rules.Window, logTime, d) // as an idle partition may have done already
+	d.Advance(logTime) // as an idle partition may have done already
+	d.Window.Advance(d.rules.Window, logTime, d)
 	d.notice(event.DeviceErased, at, event.Notice{Detail: "The device is forgotten. If it is heard from again, it starts anew at level 1."})
 	d.write(d.Enrolment.Forget(d.subject())...)
 	d.dropModels(func(Model) bool { return true })
 	d.write(state.Write{Table: stored.Roster, Key: stored.Key(d.User, d.ID)})
+	d.write(state.Write{Table: stored.Awaited, Key: stored.Key(d.User, d.ID)})
 	for _, key := range d.History.Keys(d.User, d.ID) {
 		d.write(state.Write{Table: stored.History, Key: key})
 	}

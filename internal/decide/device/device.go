@@ -28,6 +28,8 @@ type Device struct {
 	// Shift is added to the log-odds of every score. Only a measurement sets it, to
 	// trade false locks for caught thieves.
 	Shift float64
+	// Damaged is set by whoever opens the device without its model, because that cannot be read.
+	Damaged bool
 
 	rules   *Rules
 	out     *Output
@@ -55,6 +57,7 @@ func Open(rules *Rules, user, id string, s *State, model []byte, out *Output) (*
 	if s.Basis != d.bubbles.Initial() || s.BMap.Levels != rules.BMap.Levels {
 		d.adopt()
 	}
+	d.assumeMode()
 	return d, nil
 }
 
@@ -70,17 +73,20 @@ func (d *Device) Apply(e recording.Entry, offset int64) []Flaw {
 	}
 	d.Next, d.Joined = offset+1, cmp.Or(d.Joined, e.LogTime)
 	defer d.list()
+	d.followMode()
+	d.Advance(e.LogTime)
 	if e.Control != nil {
 		d.Changed = true
 		d.Window.Advance(d.rules.Window, e.LogTime, d)
 		return d.control(e.Control, e.LogTime)
 	}
-	return d.batch(record)
+	return d.watch(record)
 }
 
 // Flush closes every open cycle: the device is idle, or its recording has ended.
 func (d *Device) Flush() {
 	d.Changed = true
+	d.followMode()
 	d.Window.Flush(d.rules.Window, d)
 	d.list()
 }
@@ -88,11 +94,18 @@ func (d *Device) Flush() {
 // Cycle implements [window.Receiver].
 func (d *Device) Cycle(c *schemes.Cycle, suspect bool) bool {
 	d.out.Cycles++
+	d.noteScreen(c)
 	// By the log's time where there is one, which the device cannot set back.
-	if cmp.Or(d.Window.Heard, c.Start) < d.PausedUntil {
+	if cmp.Or(d.Window.Heard, c.Start) < d.PausedUntil || d.Backlog.covers(c.Start) {
 		return false
 	}
-	return d.Judge(c, score.Observe(d.wanted(c.Start), c), suspect)
+	d.liftShadowLock(c)
+	scored := d.Judge(c, score.Observe(d.wanted(c.Start), c), suspect)
+	if scored {
+		d.noteScore(c.End)
+		d.calmShadowLock(suspect)
+	}
+	return scored
 }
 
 // Judge scores a cycle whose features have been extracted, and moves the level. It
@@ -133,6 +146,7 @@ func (d *Device) wanted(at int64) []schemes.Scheme {
 // Credential implements [window.Receiver].
 func (d *Device) Credential(c window.Credential) {
 	d.Changed = true
+	d.noteCredential(c)
 	switch c.Kind() {
 	case event.PIN:
 		d.publish(d.bubbles.PIN(&d.BMap, c.Correct), c.Time, nil)

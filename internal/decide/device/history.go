@@ -50,10 +50,16 @@ const (
 	CorrectPIN
 	WasReset
 	CorrectBiometric
+	WasLocked
+	WasUnlocked
+	WentOffline
+	WentUnscored
+	LeftShadow
 )
 
 func (k PointKind) String() string {
-	if names := [...]string{"score", "wrong_passcode", "passcode", "wrong_pin", "pin", "reset", "biometric"}; int(k) < len(names) {
+	names := [...]string{"score", "wrong_passcode", "passcode", "wrong_pin", "pin", "reset", "biometric", "lock", "unlock", "offline", "unscored", "shadow"}
+	if int(k) < len(names) {
 		return names[k]
 	}
 	return "unknown"

@@ -68,10 +68,10 @@ func (d *Device) publish(step bmap.Step, at int64, result *score.Result) {
 	// Six decimals hide the last bits, in which processors may differ.
 	alpha, beta := math.Round(d.BMap.Alpha*1e6)/1e6, math.Round(d.BMap.Beta*1e6)/1e6
 	level := d.rules.level(step.To)
-	if level.Level != d.Level.Level {
+	if level.Level != d.Level.Level || d.OperatorLocked && step.Reason == event.ReasonOperator {
 		change := event.Change{
 			User: d.User, Device: d.ID, From: d.Level, To: level, Reason: string(step.Reason),
-			Alpha: alpha, Beta: beta, Enforce: !d.rules.Shadow,
+			Alpha: alpha, Beta: beta, Enforce: d.enforce(step, at),
 		}
 		if result != nil {
 			change.Score, change.Schemes = &result.Score, result.Parts

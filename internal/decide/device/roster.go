@@ -16,23 +16,63 @@ type Listing struct {
 	Exploded bool `cbor:"Exploded"`
 	Enrolled bool `cbor:"Enrolled"`
 	Silent   bool `cbor:"Silent"`
-	// Heard may trail the device's own by up to staleListing.
+	// Heard may trail the device's own by up to staleListing. For a device that has a
+	// model and has never reported, it is when that came.
 	Heard int64 `cbor:"Heard"`
+
+	// Complete is false in an entry of format 1, which has none of the fields below.
+	Complete       bool   `cbor:"Complete"`
+	OperatorLocked bool   `cbor:"OperatorLocked,omitempty"`
+	Waiting        bool   `cbor:"Waiting,omitempty"`
+	Scored         bool   `cbor:"Scored,omitempty"`
+	Unscored       bool   `cbor:"Unscored,omitempty"`
+	PausedUntil    int64  `cbor:"PausedUntil,omitempty"`
+	Fault          string `cbor:"Fault,omitempty"`
+	// Enforced is as in [Shadow].
+	Enforced int `cbor:"Enforced,omitempty"`
 }
+
+// StoredFormat implements [stored.Revised].
+func (Listing) StoredFormat() byte { return 2 }
 
 const staleListing = 5 * time.Minute
 
-// list brings the roster up to date.
-func (d *Device) list() {
-	_, enrolled := d.Model()
-	now := Listing{d.Level.Level, d.BMap.Locked(), d.BMap.Exploded, enrolled, d.Silent, d.Listed.Heard}
-	if now != d.Listed || d.Heard-now.Heard > staleListing.Milliseconds() {
-		d.relist(now)
+// Listing returns the entry for the state as it is, with the fault and the time that
+// were last listed.
+func (s *State) Listing(rules *Rules) Listing {
+	return Listing{
+		Level: s.Level.Level, Locked: s.BMap.Locked(), Exploded: s.BMap.Exploded, Enrolled: len(s.Models) > 0, Silent: s.Silent,
+		Complete: true, OperatorLocked: s.OperatorLocked, Waiting: s.Enrolment.Waiting(rules.Enrol), Scored: s.judged(),
+		Unscored: s.Use.Reported, PausedUntil: s.PausedUntil, Enforced: s.Shadow.Enforced, Heard: s.Listed.Heard, Fault: s.Listed.Fault,
 	}
 }
 
+// list brings the roster, and the table of awaited devices, up to date.
+func (d *Device) list() {
+	now := d.Listing(d.rules)
+	if now.Fault = d.fault(); now != d.Listed || d.Heard-now.Heard > staleListing.Milliseconds() {
+		d.relist(now)
+	}
+	if _, awaited := d.offlineAt(); awaited != d.Awaited {
+		entry := state.Write{Table: stored.Awaited, Key: stored.Key(d.User, d.ID)}
+		if d.Awaited = awaited; awaited {
+			entry.Value = stored.Encode(true)
+		}
+		d.write(entry)
+	}
+}
+
+// quietSince returns the log time from which silence counts, or 0 if nothing is
+// expected of the device yet.
+func (d *Device) quietSince() int64 {
+	if d.Heard == 0 && len(d.Models) > 0 {
+		return d.Joined
+	}
+	return d.Heard
+}
+
 func (d *Device) relist(l Listing) {
-	l.Heard = d.Heard
+	l.Heard = d.quietSince()
 	d.Listed = l
 	d.write(state.Write{Table: stored.Roster, Key: stored.Key(d.User, d.ID), Value: stored.Encode(l)})
 }
@@ -46,6 +86,7 @@ func (d *Device) Salvage(l Listing, next int64) {
 	}
 	d.BMap.Position, d.BMap.Exploded = float64(level-1), l.Exploded
 	d.adopt()
+	d.OperatorLocked, d.Shadow.Enforced = l.OperatorLocked, l.Enforced
 	d.Level, d.Heard, d.Silent, d.Next = d.rules.level(level), l.Heard, l.Silent, next
 	d.list()
 }
@@ -59,11 +100,12 @@ func (d *Device) hear(logTime, at int64) {
 
 // checkSilence answers a watcher who found the listing old.
 func (d *Device) checkSilence(logTime int64) {
-	if limit := d.rules.Silence; limit > 0 && !d.Silent && d.Heard > 0 && logTime-d.Heard >= limit.Milliseconds() {
+	since := d.quietSince()
+	if limit := d.rules.Silence; limit > 0 && !d.Silent && since > 0 && logTime-since >= limit.Milliseconds() {
 		d.Silent = true
-		d.notice(event.DeviceSilent, d.Heard+limit.Milliseconds(), event.Notice{Reason: "silent",
+		d.notice(event.DeviceSilent, since+limit.Milliseconds(), event.Notice{Reason: "silent",
 			Detail: "Nothing has come from the device for " + limit.String() + ". Its level stays as it is."})
-	} else if d.Listed.Heard != d.Heard {
+	} else if d.Listed.Heard != since {
 		d.relist(d.Listed)
 	}
 }

@@ -29,6 +29,9 @@ type Rules struct {
 	Shadow bool
 	// Silence is how long a device may be quiet before a notice. 0 is for ever.
 	Silence time.Duration
+	// LockOffline is how long a device in doubt may be quiet in the middle of a sitting,
+	// and LockUnscored how long one may be in use with no score. 0 is for ever.
+	LockOffline, LockUnscored time.Duration
 	// Advise sends devices advice on how much to sample.
 	Advise bool
 	// Scores asks for an event for every scored cycle.

@@ -3,13 +3,32 @@ package device
 // Deadline returns the log time at which the device must be given [Device.Expire],
 // unless a record comes first. A device without one need not stay in memory.
 func (d *Device) Deadline() (logTime int64, ok bool) {
-	_, open := d.Window.Needs()
-	return d.Window.Deadline(d.rules.Window), open
+	if _, open := d.Window.Needs(); open {
+		return d.Window.Deadline(d.rules.Window), true
+	}
+	return d.offlineAt()
 }
 
 // Expire does what was due at the deadline, and leaves a later one or none. The
 // device would do the same at its next record, so this only brings events forward.
-func (d *Device) Expire() { d.Flush() }
+func (d *Device) Expire() {
+	_, open := d.Window.Needs()
+	d.Flush()
+	if _, due := d.offlineAt(); due && !open {
+		d.lockOffline()
+		d.list()
+	}
+}
+
+// Advance does all that was due by a time of the log.
+func (d *Device) Advance(logTime int64) {
+	for {
+		if deadline, ok := d.Deadline(); !ok || logTime < deadline || d.Heard == 0 {
+			return
+		}
+		d.Expire()
+	}
+}
 
 // Needs returns the offset and the log time of the oldest record that the device
 // must be given again after a restart, because an open cycle has its samples.

@@ -33,6 +33,10 @@ type Privilege struct {
 	Basis bmap.Bubbles `cbor:"Basis"`
 	// Level is the one that subscribers were last told of.
 	Level event.Level `cbor:"Level"`
+	// OperatorLocked means that only an operator opens the device.
+	OperatorLocked bool    `cbor:"OperatorLocked,omitempty"`
+	Shadow         Shadow  `cbor:"Shadow"`
+	Backlog        Backlog `cbor:"Backlog"`
 }
 
 // Presence is when the device has been heard from, by the log's time.
@@ -44,6 +48,9 @@ type Presence struct {
 	Silent bool `cbor:"Silent"`
 	// PausedUntil is the time up to which scores are ignored.
 	PausedUntil int64 `cbor:"PausedUntil"`
+	Use         Use   `cbor:"Use"`
+	// Awaited means that the device is in the table of those that lock if they stay silent.
+	Awaited bool `cbor:"Awaited,omitempty"`
 }
 
 // Training is the device's models, and its progress towards the next.

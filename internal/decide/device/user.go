@@ -29,8 +29,8 @@ func (u *User) Admit(e recording.Entry) (ok bool, flaws []Flaw) {
 	switch c := e.Control; {
 	case u.Devices[id] != nil:
 		return true, nil
-	case c != nil && c.Kind != control.Approve && c.Kind != control.Pause && (c.Kind != control.Model || c.Job != 0):
-		return false, nil // only a batch, or an operator who prepares a device, brings a new one
+	case c != nil && c.Kind != control.Approve && c.Kind != control.Pause && c.Kind != control.Lock && (c.Kind != control.Model || c.Job != 0):
+		return false, nil // only a batch, or an operator who prepares or locks a device, brings a new one
 	case len(u.Devices) >= maxPerUser:
 		return false, []Flaw{{Reason: "too_many_devices", Detail: fmt.Sprintf("the user has %d devices already", maxPerUser)}}
 	}

@@ -31,6 +31,7 @@ const (
 	Samples     = "samples"    // user.device.scheme.slot: one cycle's features
 	Jobs        = "jobs"       // user.device: enrol.Job
 	Roster      = "roster"     // user.device: device.Listing
+	Awaited     = "awaited"    // user.device: true, for a device that locks if it stays silent
 	History     = "history"    // user.device.slot: some of device.Point
 	Checkpoints = "checkpoint" // "position": pipeline.Checkpoint; "outbox": the messages to publish; "erased": recent erasures
 )

@@ -50,7 +50,7 @@ func (e Entry) Owner() (user, device string) {
 // MarshalJSON returns the entry as a line of a recording.
 func (e Entry) MarshalJSON() ([]byte, error) {
 	if e.Control != nil {
-		unsigned := *e.Control
+		unsigned := e.Control.Written()
 		unsigned.Signature = "" // a recording is no key to the live service
 		return json.Marshal(struct {
 			control.Record

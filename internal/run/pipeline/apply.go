@@ -10,7 +10,7 @@ import (
 	"github.com/bubblemap/bubblemap/stream"
 )
 
-const reasonUnreadable = "unreadable_state"
+const reasonUnreadable = device.UnreadableState
 
 // apply gives a record to its device, and rejects what cannot be used.
 func (t *task) apply(in Input) {
@@ -46,7 +46,7 @@ func (t *task) applyToUser(in Input, offset int64, again bool) []device.Flaw {
 		t.users.clear(u)
 		t.erasures.add(name, offset)
 		return nil
-	case u.damage != nil && in.is(control.Reset) && !again:
+	case u.damage != nil && in.salvages() && !again:
 		t.users.salvage(u, id, offset)
 	case u.damage != nil:
 		return []device.Flaw{{Reason: reasonUnreadable,

@@ -97,6 +97,9 @@ func (t *task) takeOver(ctx context.Context, claim stream.Claim) (err error) {
 		store: t.Store, partition: t.partition, rules: t.Rules, out: &t.outbox.Output,
 		byName: map[string]*user{}, touched: map[string]*user{}, devices: map[*active]*user{},
 	}
+	if err := t.users.loadAwaited(ctx); err != nil {
+		return err
+	}
 	t.reader = reader{next: t.lease.checkpoint.Position, clock: t.lease.checkpoint.Clock, clockAt: time.Now()}
 	t.reader.Reader, err = t.Source.Open(ctx, stream.Telemetry, t.partition, t.reader.next)
 	return err

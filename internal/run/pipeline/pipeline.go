@@ -153,7 +153,7 @@ func (t *task) sweep() {
 	position, clock := t.reader.next, t.reader.clock
 	for d, u := range t.users.devices {
 		if deadline, ok := d.Deadline(); ok && deadline <= t.reader.clock {
-			d.Expire()
+			d.Advance(t.reader.clock)
 			t.users.touched[u.name] = u
 		}
 		if offset, logTime, ok := d.Needs(); ok && offset-c.Base < position {

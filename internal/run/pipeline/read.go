@@ -138,3 +138,7 @@ func (in *Input) refuse(reason, detail string) {
 func (in *Input) Acts() bool { return in.Usable() && !in.Misplaced }
 
 func (in *Input) is(kind control.Kind) bool { return in.Control != nil && in.Control.Kind == kind }
+
+// salvages reports whether the record is an act that must get through although the
+// user's state is damaged.
+func (in *Input) salvages() bool { return in.is(control.Reset) || in.is(control.Lock) }

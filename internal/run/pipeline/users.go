@@ -11,6 +11,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
 	"github.com/bubblemap/bubblemap/state"
 )
 
@@ -37,6 +38,8 @@ type user struct {
 	// deletes all that was found of it, and listed is what the roster says.
 	orphans []state.Write
 	listed  map[string]device.Listing
+	// reported is the devices that the roster is known to show as faulty.
+	reported map[string]bool
 }
 
 func newUser(name string) *user {
@@ -114,8 +117,13 @@ func (c *users) loadDevices(ctx context.Context, inputs []Input) error {
 		}
 		name, id := in.Owner()
 		u := c.byName[name]
-		if u.damage != nil && (in.is(control.Erase) || in.is(control.Reset)) {
+		if u.damage != nil && (in.is(control.Erase) || in.salvages()) {
 			if err := c.findOrphans(ctx, u); err != nil {
+				return err
+			}
+		}
+		if u.damage != nil && !u.reported[id] {
+			if err := c.reportDamage(ctx, u, id); err != nil {
 				return err
 			}
 		}
@@ -138,6 +146,47 @@ func (c *users) loadDevices(ctx context.Context, inputs []Input) error {
 		name, id := in.Owner()
 		d := c.open(c.byName[name], id, model)
 		d.damage = cmp.Or(damage, d.damage)
+		d.Damaged = d.damage != nil
+	}
+	return nil
+}
+
+// reportDamage marks a damaged user's device as faulty in the roster.
+func (c *users) reportDamage(ctx context.Context, u *user, id string) error {
+	if u.reported == nil {
+		u.reported = map[string]bool{}
+	}
+	u.reported[id] = true
+	var listing device.Listing
+	found, err := stored.Get(ctx, c.store, c.partition, stored.Roster, stored.Key(u.name, id), &listing)
+	if found && listing.Fault != device.UnreadableState {
+		listing.Fault = device.UnreadableState
+		c.out.Writes = append(c.out.Writes, state.Write{Table: stored.Roster, Key: stored.Key(u.name, id), Value: stored.Encode(listing)})
+	}
+	return stored.IgnoreDamage(err)
+}
+
+// loadAwaited brings in the devices that lock if they stay silent, since no record
+// may come to do it. They are few: only those that are in doubt at this moment.
+func (c *users) loadAwaited(ctx context.Context) error {
+	var inputs []Input
+	err := c.store.Scan(ctx, c.partition, stored.Awaited, func(key string, _ []byte) error {
+		name, id, _ := strings.Cut(key, ".")
+		tick := &control.Record{Kind: control.Tick, User: stored.Unescape(name), Device: stored.Unescape(id)}
+		inputs = append(inputs, Input{Entry: recording.Entry{Control: tick}})
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if err := c.load(ctx, inputs); err != nil {
+		return err
+	}
+	for _, in := range inputs {
+		name, id := in.Owner()
+		if u := c.byName[name]; u.damage == nil && u.Devices[id] != nil {
+			c.open(u, id, nil)
+		}
 	}
 	return nil
 }
@@ -198,7 +247,7 @@ func (c *users) clear(u *user) {
 }
 
 // salvage replaces a damaged user with new devices at their listed levels. The one that
-// is being reset starts locked: subscribers may have it so, and the reset must reach them.
+// is being reset or locked starts locked: subscribers may have it so, and a reset must reach them.
 func (c *users) salvage(u *user, reset string, offset int64) {
 	listed := u.listed
 	listed[reset] = device.Listing{Locked: true}
@@ -213,7 +262,7 @@ func (c *users) salvage(u *user, reset string, offset int64) {
 func (c *users) findOrphans(ctx context.Context, u *user) error {
 	prefix := event.Escape(u.name) + "."
 	u.listed = map[string]device.Listing{}
-	for _, table := range []string{stored.Models, stored.Samples, stored.Jobs, stored.Roster, stored.History} {
+	for _, table := range []string{stored.Models, stored.Samples, stored.Jobs, stored.Roster, stored.History, stored.Awaited} {
 		err := c.store.Scan(ctx, c.partition, table, func(key string, value []byte) error {
 			id, ours := strings.CutPrefix(key, prefix)
 			if ours {

@@ -29,6 +29,7 @@ type Replay struct {
 	Warn func(e recording.Entry, flaw device.Flaw)
 
 	offset  int64
+	clock   int64 // the latest log time of any entry
 	out     device.Output
 	users   map[string]*device.User
 	players map[[2]string]*player
@@ -45,6 +46,9 @@ type player struct {
 func (r *Replay) Feed(e recording.Entry) error {
 	if r.users == nil {
 		r.users, r.players = map[string]*device.User{}, map[[2]string]*player{}
+	}
+	if r.clock = max(r.clock, e.LogTime); e.Control != nil && e.Control.Kind == control.Tick {
+		return nil
 	}
 	name, id := e.Owner()
 	if r.users[name] == nil {
@@ -103,9 +107,12 @@ func (r *Replay) player(user, id string, logTime int64) (*player, error) {
 	return p, nil
 }
 
-// Finish closes every open cycle.
+// Finish closes every open cycle, and locks the devices that had been offline for too
+// long when the log ended. Earlier deadlines were met at each device's next entry,
+// which gives the same events however the devices' entries are interleaved.
 func (r *Replay) Finish() error {
 	for _, p := range r.order {
+		p.Advance(r.clock)
 		p.Flush()
 		if err := r.emit(); err != nil {
 			return err

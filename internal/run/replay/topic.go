@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/infra/topic"
 	"github.com/bubblemap/bubblemap/internal/intake/recording"
 	"github.com/bubblemap/bubblemap/internal/run/pipeline"
@@ -25,7 +26,8 @@ type Topic struct {
 	Rejected int
 }
 
-// Each calls visit with every entry that acts on a device.
+// Each calls visit with every entry that acts on a device. If the range goes on after
+// the last of them, a tick follows, since the time alone may lock a device.
 func (t *Topic) Each(ctx context.Context, visit func(recording.Entry) error) error {
 	r := t.Range
 	if len(r.Partitions) == 0 {
@@ -34,7 +36,10 @@ func (t *Topic) Each(ctx context.Context, visit func(recording.Entry) error) err
 		}
 	}
 	seen := map[[2]string]bool{}
+	var last recording.Entry
+	var end int64
 	_, err := topic.Read(ctx, t.Source, stream.Telemetry, r, func(partition int, record stream.Record, clock int64) error {
+		end = max(end, clock)
 		in := pipeline.Inspect(nil, record, clock, partition, t.Source, t.Key)
 		if !in.Acts() {
 			if len(in.Flaws) > 0 && !in.Misplaced {
@@ -56,7 +61,12 @@ func (t *Topic) Each(ctx context.Context, visit func(recording.Entry) error) err
 				return err
 			}
 		}
+		last = in.Entry
 		return visit(in.Entry)
 	})
-	return err
+	if err != nil || !last.Usable() || end <= last.LogTime {
+		return err
+	}
+	user, id := last.Owner()
+	return visit(recording.Entry{Control: &control.Record{Kind: control.Tick, User: user, Device: id, T: end}, LogTime: end})
 }

@@ -1,0 +1,61 @@
+package device
+
+// Status says whether a device is being judged, and if not, why.
+type Status string
+
+// The statuses.
+const (
+	Protected Status = "protected"
+	Learning  Status = "learning"
+	Waiting   Status = "waiting"  // for an approval or a correct credential
+	Unscored  Status = "unscored" // in use, with no evidence
+	Faulty    Status = "faulty"
+	Silent    Status = "silent"
+	Paused    Status = "paused"
+)
+
+// Statuses is all of them, in the order in which they are shown.
+var Statuses = []Status{Protected, Learning, Waiting, Unscored, Faulty, Silent, Paused}
+
+// The causes of a fault that lie with the service. The others are the window's.
+const (
+	UnreadableState = "unreadable_state"
+	UnreadableModel = "unreadable_model"
+	SchemesOff      = "schemes_off"
+)
+
+// Status returns the device's status at a time in Unix milliseconds.
+func (l Listing) Status(now int64) Status {
+	switch {
+	case l.Fault == UnreadableState || l.Fault == UnreadableModel: // an operator must act, whatever the device does
+		return Faulty
+	case l.Silent:
+		return Silent
+	case now < l.PausedUntil:
+		return Paused
+	case l.Fault != "":
+		return Faulty
+	case l.Unscored:
+		return Unscored
+	case l.Enrolled || l.Scored:
+		return Protected
+	case l.Waiting:
+		return Waiting
+	}
+	return Learning
+}
+
+// fault returns why the device cannot be judged as it should be, or nothing.
+func (d *Device) fault() string {
+	switch unusable := len(d.Models) > 0 && d.profile == nil; {
+	case unusable && d.Damaged:
+		return UnreadableModel
+	case unusable:
+		return SchemesOff
+	case d.Window.Ahead:
+		return "clock_ahead"
+	case d.Window.Suspect:
+		return "clock_set_back"
+	}
+	return ""
+}
