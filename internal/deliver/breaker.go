@@ -18,7 +18,7 @@ import (
 
 // Breaker opens when so much of the fleet locks at once that a fault is likelier
 // than theft. Locks then stay in the topic, and reach no destination until an
-// operator closes it.
+// operator closes it. An operator's own lock is neither counted nor held back.
 type Breaker struct {
 	// It opens when more than Share of the fleet, and at least Least devices,
 	// lock within Window. A Share of 0 turns it off.
@@ -111,7 +111,7 @@ func (g *gate) admit(ctx context.Context, e Event, logTime int64) (bool, error) 
 		}
 		delete(g.withheld, key)
 	}
-	if g.Breaker.Share == 0 || change.To.Level < g.Levels || !change.Enforce {
+	if g.Breaker.Share == 0 || change.To.Level < g.Levels || !change.Enforce || change.Reason == event.ReasonOperator {
 		return true, nil
 	}
 	var b BreakerState

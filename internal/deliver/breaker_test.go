@@ -1,6 +1,7 @@
 package deliver_test
 
 import (
+	"encoding/json"
 	"slices"
 	"testing"
 	"time"
@@ -111,5 +112,25 @@ func TestTheBreakerOpensWithNoDestination(t *testing.T) {
 		if b, err := deliver.ReadBreaker(x.Context(), &x.store); err != nil || !b.Open {
 			x.Errorf("got %+v, %v", b, err)
 		}
+	})
+}
+
+func TestTheBreakerNeitherHoldsNorCountsAnOperatorsLock(t *testing.T) {
+	test(t, third, func(x *tester) {
+		byOperator := func(user string) {
+			e := change(x, user, lock, 0, true).CloudEvent
+			e.ID, e.Data.Reason = "operator-"+user, event.ReasonOperator
+			raw, err := json.Marshal(e)
+			testenv.Must(x, err)
+			x.append(raw)
+			x.pass(time.Second)
+		}
+		byOperator("x")
+		byOperator("y")
+		x.publish("a4 b4 c4 d4")
+		byOperator("c")
+		x.got("x4 y4 a4 b4 c4")
+		x.closeBreaker(false)
+		x.got("d4")
 	})
 }

@@ -1,4 +1,4 @@
-// Package deliver carries privilege events to systems that cannot read the
+// Package deliver carries privilege events and notices to systems that cannot read the
 // broker. Each destination reads the topic at a stored position of its own, so a
 // slow one holds up nobody. This package has the queue, the retries and the
 // breaker. It knows no protocol: each kind of [Destination] is a subpackage.
@@ -6,9 +6,11 @@ package deliver
 
 import (
 	"context"
+	"encoding/json"
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/stream"
 )
 
 // Destination is a system that is sent events.
@@ -19,7 +21,8 @@ type Destination interface {
 	Send(ctx context.Context, e Event) Result
 }
 
-// Event is one event, both decoded and as it is in the topic.
+// Event is one event, both decoded and as it is in the topic. Of a notice, only the
+// id, the type, the source, the user and the device are decoded.
 type Event struct {
 	event.CloudEvent[event.Change]
 	Raw []byte `json:"-"`
@@ -57,5 +60,26 @@ type Route struct {
 	Name string
 	// Version changes when the destination's settings do, which restarts its queue.
 	Version string
+	// Notices makes it a route for the device topic, in place of the privilege topic.
+	Notices bool
 	Destination
+}
+
+func (r Route) topic() stream.Topic {
+	if r.Notices {
+		return stream.Device
+	}
+	return stream.Privilege
+}
+
+// decode reports whether a record is an event for the route.
+func (r Route) decode(value []byte) (Event, bool) {
+	e := Event{Raw: value}
+	if !r.Notices {
+		return e, json.Unmarshal(value, &e) == nil && e.Type == event.PrivilegeChanged
+	}
+	var n event.CloudEvent[event.Notice]
+	err := json.Unmarshal(value, &n)
+	e.ID, e.Type, e.Source, e.Data.User, e.Data.Device = n.ID, n.Type, n.Source, n.Data.User, n.Data.Device
+	return e, err == nil && n.ID != ""
 }

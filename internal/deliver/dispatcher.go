@@ -126,7 +126,7 @@ func (d *Dispatcher) serve(ctx context.Context, route Route) {
 
 // Skip moves a destination to the end of the topic.
 func Skip(ctx context.Context, store state.Catalog, source stream.Source, name string) error {
-	positions, err := ends(ctx, source)
+	positions, err := ends(ctx, source, stream.Privilege)
 	if err != nil {
 		return err
 	}
@@ -135,19 +135,19 @@ func Skip(ctx context.Context, store state.Catalog, source stream.Source, name s
 
 // Introduce gives a destination its first position, unless it has one: the
 // topic's start or its end.
-func Introduce(ctx context.Context, store state.Catalog, source stream.Source, name string, fromStart bool) (err error) {
+func Introduce(ctx context.Context, store state.Catalog, source stream.Source, route Route, fromStart bool) (err error) {
 	var positions []topic.Mark
 	if !fromStart {
-		positions, err = ends(ctx, source)
+		positions, err = ends(ctx, source, route.topic())
 	}
 	if err == nil {
-		_, err = store.Swap(ctx, stored.Positions, name, nil, stored.Encode(positions))
+		_, err = store.Swap(ctx, stored.Positions, route.Name, nil, stored.Encode(positions))
 	}
 	return err
 }
 
-func ends(ctx context.Context, source stream.Source) (marks []topic.Mark, err error) {
-	extents, err := source.Extents(ctx, stream.Privilege)
+func ends(ctx context.Context, source stream.Source, t stream.Topic) (marks []topic.Mark, err error) {
+	extents, err := source.Extents(ctx, t)
 	for _, extent := range extents {
 		marks = append(marks, topic.Mark{Next: extent.End})
 	}

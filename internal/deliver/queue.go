@@ -3,8 +3,8 @@ package deliver
 import (
 	"container/list"
 	"context"
-	"encoding/json"
 	"errors"
+	"fmt"
 	"log/slog"
 	"slices"
 	"sync"
@@ -12,7 +12,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/infra/topic"
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
@@ -29,7 +28,7 @@ const (
 	saveEvery  = 200 * time.Millisecond
 )
 
-// queue reads the privilege topic for one route. Each device's events wait in a
+// queue reads the topic of one route. Each device's events wait in a
 // line of their own, so one that is refused delays only that device's later ones.
 type queue struct {
 	*Dispatcher
@@ -76,9 +75,11 @@ func (q *queue) run(ctx context.Context) error {
 	from := slices.Clone(q.read)
 	group, working := errgroup.WithContext(ctx)
 	group.Go(func() error {
-		return topic.Follow(working, q.Broker, stream.Privilege, from, func(partition int, r stream.Record, _ int64) error {
+		return topic.Follow(working, q.Broker, q.route.topic(), from, func(partition int, r stream.Record, _ int64) error {
 			return q.take(working, partition, r)
-		}, func(err error) { q.log.Warn("cannot read the privilege topic; trying again", "error", err) })
+		}, func(err error) {
+			q.log.Warn("cannot read the "+string(q.route.topic())+" topic; trying again", "error", err)
+		})
 	})
 	saved := slices.Clone(from)
 	group.Go(func() error {
@@ -89,8 +90,8 @@ func (q *queue) run(ctx context.Context) error {
 			if tick%25 != 24 {
 				continue
 			}
-			if extents, err := q.Broker.Extents(working, stream.Privilege); err == nil && len(extents) != len(from) {
-				return errors.New("the privilege topic's number of partitions has changed")
+			if extents, err := q.Broker.Extents(working, q.route.topic()); err == nil && len(extents) != len(from) {
+				return fmt.Errorf("the %s topic's number of partitions has changed", q.route.topic())
 			}
 		}
 		return nil
@@ -103,7 +104,7 @@ func (q *queue) run(ctx context.Context) error {
 }
 
 func (q *queue) start(ctx context.Context) error {
-	extents, err := q.Broker.Extents(ctx, stream.Privilege)
+	extents, err := q.Broker.Extents(ctx, q.route.topic())
 	if err != nil {
 		return err
 	}
@@ -115,7 +116,7 @@ func (q *queue) start(ctx context.Context) error {
 	copy(q.read, positions)
 	for p, extent := range extents {
 		if next := q.read[p].Next; next > 0 && next < extent.First {
-			q.log.Error("events expired from the privilege topic before they were delivered", "events", extent.First-next)
+			q.log.Error("events expired from the "+string(q.route.topic())+" topic before they were delivered", "events", extent.First-next)
 		}
 	}
 	q.extents = extents
@@ -154,8 +155,8 @@ func (q *queue) take(ctx context.Context, partition int, r stream.Record) error 
 		<-q.backlog
 	}
 
-	e := Event{Raw: r.Value}
-	if json.Unmarshal(r.Value, &e) != nil || e.Type != event.PrivilegeChanged || !q.markSeen(e.ID) {
+	e, ok := q.route.decode(r.Value)
+	if !ok || !q.markSeen(e.ID) {
 		done(ctx)
 		return nil
 	}

@@ -175,10 +175,10 @@ func TestEachRouteHasAPositionOfItsOwn(t *testing.T) {
 		x.answer("*", down)
 		x.publish("a2")
 		fromStart, fromEnd := newReceiver(), newReceiver()
-		testenv.Must(x, deliver.Introduce(x.Context(), &x.store, &x.log, "start", true))
-		testenv.Must(x, deliver.Introduce(x.Context(), &x.store, &x.log, "end", false))
+		testenv.Must(x, deliver.Introduce(x.Context(), &x.store, &x.log, deliver.Route{Name: "start"}, true))
+		testenv.Must(x, deliver.Introduce(x.Context(), &x.store, &x.log, deliver.Route{Name: "end"}, false))
 		x.publish("a3")
-		testenv.Must(x, deliver.Introduce(x.Context(), &x.store, &x.log, "end", false)) // it has a position, and keeps it
+		testenv.Must(x, deliver.Introduce(x.Context(), &x.store, &x.log, deliver.Route{Name: "end"}, false)) // it has a position, and keeps it
 		x.route(deliver.Route{Name: "mdm", Destination: x.receiver},
 			deliver.Route{Name: "start", Destination: fromStart}, deliver.Route{Name: "end", Destination: fromEnd})
 		if start, end := fromStart.take(), fromEnd.take(); !slices.Equal(start, []string{"a2", "a3"}) || !slices.Equal(end, []string{"a3"}) {

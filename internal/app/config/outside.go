@@ -29,6 +29,8 @@ type Webhook struct {
 	Name      string `yaml:"name"`
 	URL       string `yaml:"url"`
 	SecretEnv string `yaml:"secret_env"`
+	// Notices asks for the device topic as well.
+	Notices bool `yaml:"notices"`
 }
 
 // Push is a CAEP receiver that does not manage a stream of its own.
@@ -126,7 +128,7 @@ func (c *Config) Keys() (map[[sha256.Size]byte]web.Key, error) {
 	return keys, nil
 }
 
-// Webhooks returns a route for each webhook.
+// Webhooks returns a route for each webhook, and another if it asks for notices.
 func (c *Config) Webhooks() (routes []deliver.Route, err error) {
 	for i, w := range c.Deliver.Webhooks {
 		destination, err := webhook.New(w.URL, c.getenv(w.SecretEnv))
@@ -134,6 +136,9 @@ func (c *Config) Webhooks() (routes []deliver.Route, err error) {
 			return nil, fmt.Errorf("deliver.webhooks[%d]: the variable %s %w", i, w.SecretEnv, err)
 		}
 		routes = append(routes, deliver.Route{Name: "webhook-" + w.Name, Destination: destination})
+		if w.Notices { // a queue of their own, so that they never hold up a lock
+			routes = append(routes, deliver.Route{Name: "notices-" + w.Name, Notices: true, Destination: destination})
+		}
 	}
 	return routes, nil
 }

@@ -60,7 +60,7 @@ func (s *Service) openDelivery(ctx context.Context, c *config.Config) ([]web.Rou
 	all, err := s.dispatcher.Routes(ctx)
 	err = stored.IgnoreDamage(err)
 	for i := 0; i < len(all) && err == nil; i++ {
-		err = deliver.Introduce(ctx, s.Store, s.Output, all[i].Name, s.newStore)
+		err = deliver.Introduce(ctx, s.Store, s.Output, all[i], s.newStore)
 	}
 	return routes, err
 }

@@ -49,7 +49,8 @@ func (t *Transmitter) signals(e event.CloudEvent[event.Change], wanted []string)
 	if c.To.Level >= t.Levels {
 		add(SessionRevoked, object{})
 	}
-	if was, is := t.risk(c.From), t.risk(c.To); was != is {
+	// An operator's lock may restate one that the breaker kept from the receiver.
+	if was, is := t.risk(c.From), t.risk(c.To); was != is || c.From.Level == c.To.Level {
 		add(RiskChange, object{"principal": "DEVICE", "previous_level": was, "current_level": is, "risk_reason": c.Reason})
 		add(OktaDeviceRisk, object{
 			"subject": object{"user": user, "device": device}, "previous_level": strings.ToLower(was), "current_level": strings.ToLower(is),
