@@ -26,15 +26,22 @@ func exactly(n int) cobra.PositionalArgs {
 
 // operation completes a command whose act is audited.
 func operation(cmd *cobra.Command, args int, act func(*cobra.Command, []string, operate.Operator) error) *cobra.Command {
+	var reason string
+	addReasonFlag(cmd, &reason)
 	cmd.Args, cmd.ValidArgsFunction = exactly(args), cobra.NoFileCompletions
 	cmd.RunE = withClient(func(cmd *cobra.Command, args []string, c *service.Client) error {
 		o, err := c.Operator(cmd.Context())
 		if err != nil {
 			return err
 		}
+		o.Reason = reason
 		return act(cmd, args, o)
 	})
 	return cmd
+}
+
+func addReasonFlag(cmd *cobra.Command, reason *string) {
+	cmd.Flags().StringVar(reason, "reason", "", "say why, in this `text` for the audit topic")
 }
 
 func sent(cmd *cobra.Command, err error) error {
@@ -46,6 +53,11 @@ func sent(cmd *cobra.Command, err error) error {
 
 func newActCommands() (commands []*cobra.Command) {
 	for kind, help := range map[control.Kind][2]string{
+		control.Lock: {"Lock a device that was reported stolen", `Lock a device, even one that is silent or paused. No passcode, PIN or biometric
+opens it: only "unlock" or "reset" does. The event is to be enforced even in
+shadow mode, and the breaker does not hold it back.`},
+		control.Unlock: {"Unlock a device, and keep what it has learnt", `Give a device full access, whatever locked it. Its model and its enrolment stay as
+they are. What it recorded before now, and uploads later, does not lock it again.`},
 		control.Reset: {"Unlock a device, and restore its initial bubbles", `Give a device full access and its initial bubbles, even after too many wrong
 passcodes or PINs. It then learns its owner afresh, so make sure that the owner
 has it.`},
@@ -133,6 +145,7 @@ func newBreakerCommand() *cobra.Command {
 		}
 		return err
 	})
+	_ = cmd.Flags().MarkHidden("reason") // to look is no act
 	for verb, short := range map[string]string{"release": "Close it, and deliver the locks that still stand", "discard": "Close it, and drop the locks that it held back"} {
 		cmd.AddCommand(operation(&cobra.Command{Use: verb, Short: short}, 0, func(cmd *cobra.Command, _ []string, o operate.Operator) error {
 			return o.CloseBreaker(cmd.Context(), verb == "discard")

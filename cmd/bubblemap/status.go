@@ -13,6 +13,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/internal/admin/fleet"
 	"github.com/bubblemap/bubblemap/internal/app/service"
+	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/run/pipeline"
 )
 
@@ -21,9 +22,12 @@ func newStatusCommand() *cobra.Command {
 	var query fleet.Query
 	cmd := &cobra.Command{
 		Use:   "status [USER...]",
-		Short: "Show each device's level and enrolment",
-		Long: `Show each device as of the latest commit: its level, its bubbles, and how far each
-scheme has come with learning its owner.`,
+		Short: "Show each device's level, and whether it is protected",
+		Long: `Show each device as of the latest commit: its level, its status, its bubbles, and
+how far each scheme has come with learning its owner.
+
+The status is protected, learning, waiting (for approval), unscored (in use, with
+no evidence), faulty (with the cause), silent or paused.`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: withClient(func(cmd *cobra.Command, users []string, c *service.Client) error {
 			ctx := cmd.Context()
@@ -35,7 +39,7 @@ scheme has come with learning its owner.`,
 			if query == (fleet.Query{}) {
 				page.Devices, err = view.Devices(ctx, users...)
 			} else if page, err = view.Find(ctx, query); len(users) > 0 {
-				err = errors.New("give either users, or --search and --level")
+				err = errors.New("give either users, or --search, --level and --status")
 			}
 			if err != nil {
 				return err
@@ -63,6 +67,7 @@ scheme has come with learning its owner.`,
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object for each device")
 	cmd.Flags().StringVar(&query.Search, "search", "", "show only devices with this `text` in the user's or their own id")
 	cmd.Flags().IntVar(&query.Level, "level", 0, "show only devices at this level, counted from 1")
+	cmd.Flags().StringVar(&query.Status, "status", "", "show only devices with this `status`, or any of several, as in faulty,unscored")
 	return cmd
 }
 
@@ -76,8 +81,8 @@ func printDevices(cmd *cobra.Command, devices []fleet.Device, asJSON bool) error
 		}
 		return nil
 	}
-	table := newTable(cmd.OutOrStdout(), "USER\tDEVICE\tLEVEL\tSCORE\tALPHA\tBETA\tSEEN\tENROLMENT")
-	locked := 0
+	table := newTable(cmd.OutOrStdout(), "USER\tDEVICE\tLEVEL\tSTATUS\tSCORE\tALPHA\tBETA\tSEEN\tENROLMENT")
+	locked, counts := 0, map[device.Status]int{}
 	for _, d := range devices {
 		level, score, bubbles, seen := "-", "-", "-\t-", "-"
 		if d.Level.Level > 0 {
@@ -92,6 +97,14 @@ func printDevices(cmd *cobra.Command, devices []fleet.Device, asJSON bool) error
 		if d.Silent {
 			level += " (silent)"
 		}
+		if d.OperatorLocked {
+			level += " (by an operator)"
+		}
+		status := string(d.Status)
+		if d.Cause != "" {
+			status += " (" + d.Cause + ")"
+		}
+		counts[d.Status]++
 		if d.Locked {
 			locked++
 		}
@@ -101,10 +114,19 @@ func printDevices(cmd *cobra.Command, devices []fleet.Device, asJSON bool) error
 		if !d.Seen.IsZero() {
 			seen = d.Seen.Format(time.RFC3339)
 		}
-		fmt.Fprintln(table, strings.Join([]string{printable(d.User), printable(d.Device), level, score, bubbles, seen, enrolment(d)}, "\t"))
+		fmt.Fprintln(table, strings.Join([]string{printable(d.User), printable(d.Device), level, status, score, bubbles, seen, enrolment(d)}, "\t"))
 	}
 	err := table.Flush()
 	note(cmd, "%s, %d locked.", plural(len(devices), "device"), locked)
+	var parts []string
+	for _, status := range device.Statuses {
+		if counts[status] > 0 {
+			parts = append(parts, fmt.Sprint(counts[status], " ", status))
+		}
+	}
+	if len(parts) > 0 {
+		note(cmd, "%s.", strings.Join(parts, ", "))
+	}
 	return err
 }
 

@@ -40,7 +40,7 @@ func newTokenCommand() *cobra.Command {
 
 func newIssueCommand() *cobra.Command {
 	var credentials, page bool
-	var address string
+	var address, reason string
 	cmd := &cobra.Command{
 		Use: "issue USER DEVICE", Aliases: []string{"create"}, Short: "Print a new token for one device",
 		Long: `Print a token that lets its holder upload as one device. It is shown only once.
@@ -54,6 +54,7 @@ only to an agent that the phone's holder cannot read or change.`,
 			if err != nil {
 				return err
 			}
+			o.Reason = reason
 			if page {
 				if running, ok := embedded.Dial(ctx, c.Config.DataDir); ok {
 					address = cmp.Or(address, running.Ingest)
@@ -71,6 +72,7 @@ only to an agent that the phone's holder cannot read or change.`,
 	cmd.Flags().BoolVar(&credentials, "credentials", false, "let it report passcodes and PINs")
 	cmd.Flags().BoolVar(&page, "page", false, "print a QR code and a passcode for the phone page")
 	cmd.Flags().StringVar(&address, "url", "", "with --page, the `URL` at which the phone reaches the service")
+	addReasonFlag(cmd, &reason)
 	cmd.MarkFlagsMutuallyExclusive("credentials", "page")
 	return cmd
 }

@@ -30,6 +30,16 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations: {summary: "Over 5% of records are rejected in whole or in part."}
+      - alert: BubbleMapDevicesUnjudged
+        expr: sum(bubblemap_devices{status=~"faulty|unscored"}) / sum(bubblemap_devices) > 0.05
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "Over 5% of devices are faulty, or in use with no evidence."}
+      - alert: BubbleMapFleetSilent
+        expr: sum(bubblemap_devices{status="silent"}) / sum(bubblemap_devices) > 0.5
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "Over half of the devices are silent."}
       - alert: BubbleMapDeliveryFailing
         expr: min_over_time(bubblemap_delivery_backlog[5m]) > 0 and on (destination) sum by (destination) (increase(bubblemap_deliveries_total{result="failed"}[5m])) > 0
         labels: {severity: critical}

@@ -8,6 +8,9 @@ tests:
       - {series: bubblemap_ready, values: "1x20 stale"}
       - {series: bubblemap_records_total, values: "0+1000x20 stale"}
       - {series: 'bubblemap_rejected_total{reason="malformed"}', values: "0+10x20 stale"}
+      - {series: 'bubblemap_devices{status="protected"}', values: "70x20 stale"}
+      - {series: 'bubblemap_devices{status="silent"}', values: "27x20 stale"}
+      - {series: 'bubblemap_devices{status="faulty"}', values: "3x20 stale"}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 20m, exp_samples: []}
       - {expr: 'count(ALERTS{alertname="BubbleMapDown", alertstate="firing"})', eval_time: 25m, exp_samples: [{value: 1}]}
@@ -25,5 +28,7 @@ tests:
       - {series: 'bubblemap_deliveries_total{destination="mdm", result="failed"}', values: 0+2x30}
       - {series: 'bubblemap_deliveries_total{destination="mdm", result="abandoned"}', values: 0+1x30}
       - {series: bubblemap_breaker_open, values: 1x30}
+      - {series: 'bubblemap_devices{status="unscored"}', values: 10x30}
+      - {series: 'bubblemap_devices{status="silent"}', values: 90x30}
     promql_expr_test:
-      - {expr: 'count(count by (alertname) (ALERTS{alertstate="firing"}))', eval_time: 25m, exp_samples: [{value: 8}]}
+      - {expr: 'count(count by (alertname) (ALERTS{alertstate="firing"}))', eval_time: 25m, exp_samples: [{value: 10}]}

@@ -3,6 +3,7 @@
 package api
 
 import (
+	"cmp"
 	"embed"
 	"errors"
 	"net/http"
@@ -36,10 +37,16 @@ type handler func(r *http.Request, o operate.Operator) (any, error)
 // Routes returns the API and the console, whose files hold no data and need no token.
 func Routes(o operate.Operator) []web.Route {
 	route := func(pattern string, role web.Role, status int, h handler) web.Route {
-		return web.Route{Pattern: pattern, Role: role, Handle: func(r *http.Request, caller string) (int, any, error) {
-			body, err := h(r, o.As(caller))
+		route := web.Route{Pattern: pattern, Role: role, Handle: func(r *http.Request, caller string) (int, any, error) {
+			o := o.As(caller)
+			o.Reason = r.URL.Query().Get("reason")
+			body, err := h(r, o)
 			return status, body, explain(err)
 		}}
+		if role == web.Admin { // every admin's act is audited
+			return route.Taking("reason")
+		}
+		return route
 	}
 	routes := []web.Route{
 		web.Serve("GET /{$}", web.Anyone, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -51,7 +58,7 @@ func Routes(o operate.Operator) []web.Route {
 			_, _ = w.Write(description)
 		})),
 		route("GET /v1/fleet", web.Read, http.StatusOK, summary),
-		route("GET /v1/devices", web.Read, http.StatusOK, find).Taking("search", "level", "limit", "after"),
+		route("GET /v1/devices", web.Read, http.StatusOK, find).Taking("search", "level", "status", "limit", "after"),
 		route("GET "+devicePath, web.Read, http.StatusOK, func(r *http.Request, o operate.Operator) (any, error) {
 			return o.Fleet.Detail(r.Context(), r.PathValue("user"), r.PathValue("device"))
 		}),
@@ -61,36 +68,47 @@ func Routes(o operate.Operator) []web.Route {
 		}).Taking("user", "device"),
 		route("POST "+devicePath+"/pause", web.Admin, http.StatusAccepted, pause),
 		route("GET /v1/users/{user}/export", web.Admin, http.StatusOK, func(r *http.Request, o operate.Operator) (any, error) {
-			return o.Export(r.Context(), r.PathValue("user"))
+			return withReason(r, o).Export(r.Context(), r.PathValue("user"))
 		}),
 		route("DELETE /v1/users/{user}", web.Admin, http.StatusAccepted, func(r *http.Request, o operate.Operator) (any, error) {
-			return nil, o.Erase(r.Context(), r.PathValue("user"))
+			return nil, withReason(r, o).Erase(r.Context(), r.PathValue("user"))
 		}),
 		route("POST "+devicePath+"/tokens", web.Admin, http.StatusCreated, issueToken),
 		route("DELETE /v1/tokens/{id}", web.Admin, http.StatusNoContent, func(r *http.Request, o operate.Operator) (any, error) {
-			return nil, o.RevokeToken(r.Context(), r.PathValue("id"))
+			return nil, withReason(r, o).RevokeToken(r.Context(), r.PathValue("id"))
 		}),
 	}
-	for _, kind := range []control.Kind{control.Reset, control.Approve, control.Retrain, control.Rollback} {
+	for _, kind := range []control.Kind{control.Lock, control.Unlock, control.Reset, control.Approve, control.Retrain, control.Rollback} {
 		routes = append(routes, route("POST "+devicePath+"/"+string(kind), web.Admin, http.StatusAccepted,
 			func(r *http.Request, o operate.Operator) (any, error) {
-				return nil, o.Act(r.Context(), kind, r.PathValue("user"), r.PathValue("device"))
+				return nil, withReason(r, o).Act(r.Context(), kind, r.PathValue("user"), r.PathValue("device"))
 			}))
 	}
 	for _, verb := range []string{"release", "discard"} {
 		routes = append(routes, route("POST /v1/breaker/"+verb, web.Admin, http.StatusAccepted,
 			func(r *http.Request, o operate.Operator) (any, error) {
-				return nil, o.CloseBreaker(r.Context(), verb == "discard")
+				return nil, withReason(r, o).CloseBreaker(r.Context(), verb == "discard")
 			}))
 	}
 	return routes
+}
+
+// withReason takes the reason from a body that has nothing else to say. One that
+// cannot be read draws a warning, and does not hold up the act.
+func withReason(r *http.Request, o operate.Operator) operate.Operator {
+	var body struct{ Reason string }
+	if err := web.ReadJSON(r, &body); err != nil {
+		web.Warn(r, "the body is ignored, and any reason in it: "+err.Error())
+	}
+	o.Reason = cmp.Or(body.Reason, o.Reason)
+	return o
 }
 
 func explain(err error) error {
 	switch {
 	case errors.Is(err, fleet.ErrUnknown):
 		return web.Errorf(http.StatusNotFound, "%v", err)
-	case errors.Is(err, operate.ErrRefused):
+	case errors.Is(err, operate.ErrRefused), errors.Is(err, fleet.ErrBadQuery):
 		return web.Errorf(http.StatusBadRequest, "%v", err)
 	case errors.Is(err, stored.ErrUnreadable), errors.Is(err, stored.ErrNewer):
 		return web.Errorf(http.StatusInternalServerError, "%v", err)
@@ -109,7 +127,7 @@ func summary(r *http.Request, o operate.Operator) (any, error) {
 
 func find(r *http.Request, o operate.Operator) (any, error) {
 	given := r.URL.Query()
-	q := fleet.Query{Search: given.Get("search"), After: given.Get("after"), Limit: pageSize}
+	q := fleet.Query{Search: given.Get("search"), Status: given.Get("status"), After: given.Get("after"), Limit: pageSize}
 	for name, into := range map[string]*int{"level": &q.Level, "limit": &q.Limit} {
 		if given.Get(name) == "" {
 			continue
@@ -122,18 +140,26 @@ func find(r *http.Request, o operate.Operator) (any, error) {
 }
 
 func pause(r *http.Request, o operate.Operator) (any, error) {
-	var body struct{ Seconds *int32 }
+	var body struct {
+		Seconds *int32
+		Reason  string
+	}
 	if err := web.ReadJSON(r, &body); err != nil || body.Seconds == nil {
 		return nil, web.Errorf(http.StatusBadRequest, `give the length as {"seconds": 3600}; 0 ends a pause`)
 	}
+	o.Reason = cmp.Or(body.Reason, o.Reason)
 	return nil, o.Pause(r.Context(), r.PathValue("user"), r.PathValue("device"), time.Duration(*body.Seconds)*time.Second)
 }
 
 func issueToken(r *http.Request, o operate.Operator) (any, error) {
-	var body struct{ Credentials bool }
+	var body struct {
+		Credentials bool
+		Reason      string
+	}
 	if err := web.ReadJSON(r, &body); err != nil {
 		return nil, err
 	}
+	o.Reason = cmp.Or(body.Reason, o.Reason)
 	text, grant, err := o.IssueToken(r.Context(), token.Grant{User: r.PathValue("user"), Device: r.PathValue("device"), Credentials: body.Credentials}, "")
 	return struct {
 		token.Grant

@@ -16,7 +16,7 @@ paths:
   /v1/fleet:
     get:
       operationId: getFleet
-      summary: Count the fleet by level
+      summary: Count the fleet by level and by status
       x-role: read
       responses:
         "200": {description: The counts, content: {application/json: {schema: {$ref: "#/components/schemas/Fleet"}}}}
@@ -29,6 +29,11 @@ paths:
       parameters:
         - {name: search, in: query, description: "A part of either id, in any case", schema: {type: string}}
         - {name: level, in: query, schema: {type: integer, minimum: 1}}
+        - name: status
+          in: query
+          description: Any of these, with commas between
+          explode: false
+          schema: {type: array, items: {$ref: "#/components/schemas/Status"}}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
         - {name: after, in: query, description: The next of the page before, schema: {type: string}}
       responses:
@@ -54,24 +59,35 @@ paths:
       operationId: resetDevice
       summary: Unlock the device, and restore its initial bubbles
       x-role: admin
+      parameters: &reason
+        - &why {name: reason, in: query, description: "For the audit topic. One in the body wins, and stays out of proxies' logs", schema: {$ref: "#/components/schemas/Reason"}}
+      requestBody: &reasoned
+        content: {application/json: {schema: {type: object, properties: {reason: {$ref: "#/components/schemas/Reason"}}}}}
       responses: &accepted
         "202": {description: It is audited and will take effect}
         default: {$ref: "#/components/responses/Error"}
+  /v1/users/{user}/devices/{device}/lock:
+    parameters: *device
+    post: {operationId: lockDevice, summary: "Lock the device, so that no credential opens it", x-role: admin, parameters: *reason, requestBody: *reasoned, responses: *accepted}
+  /v1/users/{user}/devices/{device}/unlock:
+    parameters: *device
+    post: {operationId: unlockDevice, summary: "Open any lock, and leave enrolment alone", x-role: admin, parameters: *reason, requestBody: *reasoned, responses: *accepted}
   /v1/users/{user}/devices/{device}/approve:
     parameters: *device
-    post: {operationId: approveDevice, summary: Let a new device begin to enrol, x-role: admin, responses: *accepted}
+    post: {operationId: approveDevice, summary: Let a new device begin to enrol, x-role: admin, parameters: *reason, requestBody: *reasoned, responses: *accepted}
   /v1/users/{user}/devices/{device}/retrain:
     parameters: *device
-    post: {operationId: retrainDevice, summary: Train the model again from its stored sample, x-role: admin, responses: *accepted}
+    post: {operationId: retrainDevice, summary: Train the model again from its stored sample, x-role: admin, parameters: *reason, requestBody: *reasoned, responses: *accepted}
   /v1/users/{user}/devices/{device}/rollback:
     parameters: *device
-    post: {operationId: rollBackDevice, summary: Put the previous model back in force, x-role: admin, responses: *accepted}
+    post: {operationId: rollBackDevice, summary: Put the previous model back in force, x-role: admin, parameters: *reason, requestBody: *reasoned, responses: *accepted}
   /v1/users/{user}/devices/{device}/pause:
     parameters: *device
     post:
       operationId: pauseDevice
       summary: Ignore the device's scores for a while
       x-role: admin
+      parameters: *reason
       requestBody:
         required: true
         content:
@@ -79,7 +95,7 @@ paths:
             schema:
               type: object
               required: [seconds]
-              properties: {seconds: {type: integer, minimum: 0, maximum: 604800, description: 0 ends a pause}}
+              properties: {seconds: {type: integer, minimum: 0, maximum: 604800, description: 0 ends a pause}, reason: {$ref: "#/components/schemas/Reason"}}
       responses: *accepted
   /v1/users/{user}/devices/{device}/tokens:
     parameters: *device
@@ -87,10 +103,11 @@ paths:
       operationId: issueToken
       summary: Issue a token with which the device uploads
       x-role: admin
+      parameters: *reason
       requestBody:
         content:
           application/json:
-            schema: {type: object, properties: {credentials: {type: boolean, description: Let it report passcodes and PINs}}}
+            schema: {type: object, properties: {credentials: {type: boolean, description: Let it report passcodes and PINs}, reason: {$ref: "#/components/schemas/Reason"}}}
       responses:
         "201": {description: "The token, which is shown only once", content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -99,7 +116,7 @@ paths:
       operationId: revokeToken
       summary: Revoke a device's token
       x-role: admin
-      parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+      parameters: [{name: id, in: path, required: true, schema: {type: string}}, *why]
       responses:
         "204": {description: It stops working within two seconds}
         default: {$ref: "#/components/responses/Error"}
@@ -109,16 +126,17 @@ paths:
       operationId: exportUser
       summary: All that is stored of the user
       x-role: admin
+      parameters: *reason
       responses:
         "200": {description: The data, content: {application/json: {schema: {$ref: "#/components/schemas/Export"}}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/users/{user}:
     parameters: [{$ref: "#/components/parameters/User"}]
-    delete: {operationId: eraseUser, summary: "Erase the user, and retrain the models that hold their rows", x-role: admin, responses: *accepted}
+    delete: {operationId: eraseUser, summary: "Erase the user, and retrain the models that hold their rows", x-role: admin, parameters: *reason, responses: *accepted}
   /v1/breaker/release:
-    post: {operationId: releaseBreaker, summary: Close the breaker and deliver the locks held back, x-role: admin, responses: *accepted}
+    post: {operationId: releaseBreaker, summary: Close the breaker and deliver the locks held back, x-role: admin, parameters: *reason, requestBody: *reasoned, responses: *accepted}
   /v1/breaker/discard:
-    post: {operationId: discardBreaker, summary: Close the breaker and drop the locks held back, x-role: admin, responses: *accepted}
+    post: {operationId: discardBreaker, summary: Close the breaker and drop the locks held back, x-role: admin, parameters: *reason, requestBody: *reasoned, responses: *accepted}
 
   /v1/telemetry:
     post:
@@ -195,15 +213,23 @@ components:
       content: {application/json: {schema: {type: object, required: [error], properties: {error: {type: string}}}}}
   schemas:
     Time: {type: string, format: date-time}
+    Reason: {type: string, maxLength: 1000}
+    Status:
+      description: Whether the device is being judged. waiting is for an approval, and unscored is in use with no evidence
+      enum: [protected, learning, waiting, unscored, faulty, silent, paused]
     Level: {type: object, required: [level, name], properties: {level: {type: integer}, name: {type: string}}}
     Fleet:
       type: object
-      required: [devices, learning, silent, levels, breaker]
+      required: [devices, learning, silent, levels, statuses, breaker]
       properties:
         devices: {type: integer}
         learning: {type: integer}
         silent: {type: integer}
         levels: {type: array, items: {$ref: "#/components/schemas/Level", properties: {devices: {type: integer}}}}
+        statuses:
+          type: object
+          description: Each device counts under one
+          properties: {protected: &count {type: integer}, learning: *count, waiting: *count, unscored: *count, faulty: *count, silent: *count, paused: *count}
         breaker: {type: object, properties: {open: {type: boolean}, changed: {$ref: "#/components/schemas/Time"}}}
     Page:
       type: object
@@ -213,12 +239,17 @@ components:
         next: {type: string, description: Absent on the last page}
     Device:
       type: object
-      required: [user, device, level, locked, enforce, sequence, enrolment]
+      required: [user, device, level, locked, status, enforce, sequence, enrolment]
       properties:
         user: {type: string}
         device: {type: string}
         level: {$ref: "#/components/schemas/Level"}
         locked: {type: boolean}
+        status: {$ref: "#/components/schemas/Status"}
+        cause: {type: string, description: "Of a fault, as a word for programs"}
+        advice: {type: string, description: "The same for people, with what to do"}
+        operator_locked: {type: boolean, description: Only an operator opens it}
+        screen: {enum: [locked, unlocked], description: "Absent if it never reports the screen, and so is not locked for going offline"}
         exploded: {type: boolean, description: A passcode will not open it}
         enforce: {type: boolean, description: False in shadow mode}
         sequence: {type: integer, description: Of its latest privilege event}
@@ -260,7 +291,7 @@ components:
             required: [time, kind, level, alpha, beta]
             properties:
               time: {$ref: "#/components/schemas/Time"}
-              kind: {enum: [score, passcode, wrong_passcode, pin, wrong_pin, reset]}
+              kind: {enum: [score, passcode, wrong_passcode, pin, wrong_pin, biometric, reset, lock, unlock, offline, unscored, shadow]}
               level: {type: integer}
               score: {type: number}
               schemes: {type: object, additionalProperties: {type: number}}

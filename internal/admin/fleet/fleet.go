@@ -22,6 +22,15 @@ type Device struct {
 	Device string      `json:"device"`
 	Level  event.Level `json:"level"`
 	Locked bool        `json:"locked"`
+	// Status says whether it is being judged. For a faulty one, Cause is a word for
+	// programs, and Advice a sentence for people.
+	Status device.Status `json:"status"`
+	Cause  string        `json:"cause,omitempty"`
+	Advice string        `json:"advice,omitempty"`
+	// OperatorLocked means that only an operator opens it.
+	OperatorLocked bool `json:"operator_locked"`
+	// Screen is "locked" or "unlocked". A device that never reports it is not locked for going offline.
+	Screen string `json:"screen,omitempty"`
 	// Exploded means that a passcode will not open it.
 	Exploded bool     `json:"exploded"`
 	Score    *float64 `json:"score,omitempty"`
@@ -50,6 +59,15 @@ type Device struct {
 	Schemes  map[string]Scheme `json:"schemes,omitempty"`
 	// Error says why the user's state cannot be read.
 	Error string `json:"error,omitempty"`
+}
+
+// advice is by the cause of a fault.
+var advice = map[string]string{
+	device.UnreadableState: "The user's stored state is damaged, so no level changes. Reset the device.",
+	device.UnreadableModel: "Its stored model is damaged, so its behaviour is not scored. Retrain it, or roll it back.",
+	device.SchemesOff:      "Every scheme of its model is turned off. Turn one on in schemes.builtin, or train it for another.",
+	"clock_ahead":          "Its clock runs ahead. Have the MDM enforce network time.",
+	"clock_set_back":       "Its clock was set back. Have the MDM enforce network time.",
 }
 
 // Used returns the names of the schemes that score the device, in order.
@@ -86,7 +104,7 @@ func (f *Fleet) Devices(ctx context.Context, only ...string) ([]Device, error) {
 	err := f.users(ctx, only, func(_ int, name string, value []byte) error {
 		var u device.User
 		if err := stored.Decode(value, &u); err != nil {
-			devices[[2]string{name}] = Device{User: name, Error: err.Error()}
+			devices[[2]string{name}] = Device{User: name, Error: err.Error(), Status: device.Faulty, Cause: device.UnreadableState, Advice: advice[device.UnreadableState]}
 		}
 		for id, s := range u.Devices {
 			devices[[2]string{name, id}] = f.describe(name, id, s)
@@ -101,6 +119,7 @@ func (f *Fleet) Devices(ctx context.Context, only ...string) ([]Device, error) {
 		if key := [2]string{r.User, r.Device}; len(only) == 0 || slices.Contains(only, r.User) {
 			d := devices[key]
 			d.User, d.Device, d.Enrolment = r.User, r.Device, "staged"
+			d.Status = cmp.Or(d.Status, device.Learning)
 			devices[key] = d
 		}
 		return nil
@@ -139,6 +158,11 @@ func (f *Fleet) describe(user, id string, s *device.State) Device {
 	d := Device{
 		User: user, Device: id, Level: s.Level, Locked: s.BMap.Locked(), Exploded: s.BMap.Exploded,
 		Alpha: s.BMap.Alpha, Beta: s.BMap.Beta, Sequence: s.Events, Training: s.Enrolment.Pending, Schemes: map[string]Scheme{},
+	}
+	listing := s.Listing(f.Rules.For(user))
+	d.Status, d.OperatorLocked, d.Screen = listing.Status(time.Now().UnixMilli()), s.OperatorLocked, s.Use.Screen
+	if d.Status == device.Faulty {
+		d.Cause, d.Advice = listing.Fault, advice[listing.Fault]
 	}
 	d.Sampling = "full"
 	if s.Sampler.Thin {

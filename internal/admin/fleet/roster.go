@@ -3,6 +3,8 @@ package fleet
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -68,6 +70,8 @@ type Summary struct {
 	Learning int     `json:"learning"`
 	Silent   int     `json:"silent"`
 	Levels   []Count `json:"levels"`
+	// Statuses has every status, and each device under one.
+	Statuses map[device.Status]int `json:"statuses"`
 }
 
 // Count is the devices at one level.
@@ -80,12 +84,16 @@ type Count struct {
 // Summary counts the fleet.
 func (f *Fleet) Summary(ctx context.Context) (Summary, error) {
 	entries, err := f.entries(ctx)
-	s := Summary{Devices: len(entries)}
+	s, now := Summary{Devices: len(entries), Statuses: map[device.Status]int{}}, time.Now().UnixMilli()
+	for _, status := range device.Statuses {
+		s.Statuses[status] = 0
+	}
 	for i, name := range f.Rules.Levels {
 		s.Levels = append(s.Levels, Count{Level: i + 1, Name: name})
 	}
 	for _, e := range entries {
 		s.Levels[f.level(e)-1].Devices++
+		s.Statuses[e.Status(now)]++
 		if !e.Enrolled {
 			s.Learning++
 		}
@@ -109,9 +117,28 @@ type Query struct {
 	// Search is a part of the user's or the device's id, in any case.
 	Search string
 	Level  int
+	// Status is one status, or several with commas between.
+	Status string
 	// After is a page's Next.
 	After string
 	Limit int
+}
+
+// ErrBadQuery means that a query asks for what cannot exist.
+var ErrBadQuery = errors.New("cannot search")
+
+func (q Query) statuses() (wanted []device.Status, err error) {
+	if q.Status == "" {
+		return device.Statuses, nil
+	}
+	for name := range strings.SplitSeq(q.Status, ",") {
+		status := device.Status(strings.ToLower(strings.TrimSpace(name)))
+		if !slices.Contains(device.Statuses, status) {
+			return nil, fmt.Errorf("%w: the status %.40q is not one of %v", ErrBadQuery, name, device.Statuses)
+		}
+		wanted = append(wanted, status)
+	}
+	return wanted, nil
 }
 
 // Page is some of a query's devices, in order.
@@ -123,14 +150,18 @@ type Page struct {
 
 // Find returns a page of devices.
 func (f *Fleet) Find(ctx context.Context, q Query) (Page, error) {
+	statuses, err := q.statuses()
+	if err != nil {
+		return Page{}, err
+	}
 	entries, err := f.entries(ctx)
-	page, search := Page{Devices: []Device{}}, strings.ToLower(q.Search)
+	page, search, now := Page{Devices: []Device{}}, strings.ToLower(q.Search), time.Now().UnixMilli()
 	afterUser, afterDevice, _ := strings.Cut(q.After, ".")
 	afterUser, afterDevice = stored.Unescape(afterUser), stored.Unescape(afterDevice)
 	var users []string
 	wanted, last := map[[2]string]bool{}, ""
 	for _, e := range entries {
-		if e.compare(afterUser, afterDevice) <= 0 || q.Level != 0 && f.level(e) != q.Level ||
+		if e.compare(afterUser, afterDevice) <= 0 || q.Level != 0 && f.level(e) != q.Level || !slices.Contains(statuses, e.Status(now)) ||
 			!strings.Contains(strings.ToLower(e.User), search) && !strings.Contains(strings.ToLower(e.Device), search) {
 			continue
 		}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"time"
+	"unicode/utf8"
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/admin/fleet"
@@ -22,12 +23,17 @@ import (
 // MaxPause is the longest pause. One that is forgotten must end by itself.
 const MaxPause = 7 * 24 * time.Hour
 
+// MaxReason is the most characters in a reason.
+const MaxReason = 1000
+
 // ErrRefused means that the act makes no sense as it was asked for.
 var ErrRefused = errors.New("refused")
 
 // Operator acts in someone's name.
 type Operator struct {
-	Actor   string
+	Actor string
+	// Reason is the actor's own words, for the audit topic.
+	Reason  string
 	Store   state.Catalog
 	Fleet   *fleet.Fleet
 	Control control.Sender
@@ -42,8 +48,11 @@ func (o Operator) As(actor string) Operator {
 
 // Audit records an act.
 func (o Operator) Audit(ctx context.Context, act event.Act) error {
+	if n := utf8.RuneCountInString(o.Reason); n > MaxReason {
+		return fmt.Errorf("%w: the reason has %d characters, and the limit is %d", ErrRefused, n, MaxReason)
+	}
 	var out device.Output
-	act.Actor = o.Actor
+	act.Actor, act.Reason = o.Actor, o.Reason
 	device.Emit(&out, stream.Message{Topic: stream.Audit, User: act.User}, event.OperatorActed, "/operators", time.Now().UnixMilli(), 0, act)
 	if err := o.Output.Publish(ctx, out.Messages); err != nil {
 		return fmt.Errorf("cannot write the audit log, so nothing was done: %w", err)
@@ -51,12 +60,15 @@ func (o Operator) Audit(ctx context.Context, act event.Act) error {
 	return nil
 }
 
-// Act sends a reset, an approval, a request for training or a rollback.
+// Act sends a lock, an unlock, a reset, an approval, a request for training or a rollback.
 func (o Operator) Act(ctx context.Context, kind control.Kind, user, id string) error {
 	r := &control.Record{User: user, Device: id}
 	d, err := o.Fleet.Device(ctx, user, id)
 	switch {
-	case kind == control.Approve && errors.Is(err, fleet.ErrUnknown), kind == control.Reset && errors.Is(err, stored.ErrUnreadable):
+	case kind == control.Approve && errors.Is(err, fleet.ErrUnknown):
+	case (kind == control.Reset || kind == control.Lock) && errors.Is(err, stored.ErrUnreadable):
+	case kind == control.Unlock && errors.Is(err, stored.ErrUnreadable):
+		return fmt.Errorf("%w: reset the device instead", err)
 	case err != nil:
 		return err
 	case kind == control.Retrain && !d.Trainable():

@@ -7,28 +7,41 @@ import (
 	"slices"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
 	"github.com/bubblemap/bubblemap/internal/admin/fleet"
 	"github.com/bubblemap/bubblemap/internal/decide/control"
+	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
 )
 
-// Sweeper finishes erasures, and has silent devices checked. Both concern idle
-// devices, which the pipeline does not have in memory. Doing either twice is harmless.
+// Sweeper finishes erasures, and watches the roster. Both concern idle devices,
+// which the pipeline does not have in memory. Doing either twice is harmless.
 type Sweeper struct {
 	Operator
 	// Partitions returns those that this worker holds now.
 	Partitions func() []int
 	Log        *slog.Logger
+	// Devices, from [NewGauge], is set to the counts in those partitions.
+	Devices *prometheus.GaugeVec
 
 	erasuresDue map[string]time.Time
-	silenceDue  time.Time
-	asked       map[fleet.Entry]bool
+	rosterDue   time.Time
+	asked       map[fleet.Entry]time.Time
+}
+
+// NewGauge registers the count of devices by status with r, unless it is nil.
+func NewGauge(r prometheus.Registerer) *prometheus.GaugeVec {
+	return promauto.With(r).NewGaugeVec(prometheus.GaugeOpts{
+		Name: "bubblemap_devices", Help: "Devices in the partitions that this worker holds.",
+	}, []string{"status"})
 }
 
 // Run works until ctx ends.
 func (s *Sweeper) Run(ctx context.Context) {
-	wait.Poll(ctx, 500*time.Millisecond, func() error { return errors.Join(s.erase(ctx), s.watchSilence(ctx)) },
+	wait.Poll(ctx, 500*time.Millisecond, func() error { return errors.Join(s.erase(ctx), s.watchRoster(ctx)) },
 		func(err error) { s.Log.Warn("erasures and notices of silence are held up; trying again", "error", err) })
 }
 
@@ -58,31 +71,55 @@ func (s *Sweeper) erase(ctx context.Context) error {
 	return err
 }
 
-// watchSilence sends a control record to each device that has not been heard for
-// long. The device then decides whether it is silent.
-func (s *Sweeper) watchSilence(ctx context.Context) error {
-	limit := s.Fleet.Rules.Silence
-	if limit == 0 || time.Now().Before(s.silenceDue) {
+// watchRoster counts the devices by status, and sends a control record to each whose
+// entry is overdue. The device then decides what has changed.
+func (s *Sweeper) watchRoster(ctx context.Context) error {
+	now := time.Now()
+	if now.Before(s.rosterDue) {
 		return nil
 	}
-	s.silenceDue = time.Now().Add(min(limit/10, time.Minute))
-	// The margin is for a broker whose clock is behind ours.
-	before, asked := time.Now().Add(-limit-limit/20).UnixMilli(), map[fleet.Entry]bool{}
+	longest := time.Minute
+	if limit := s.Fleet.Rules.Silence; limit > 0 {
+		longest = min(limit/10, longest)
+	}
+	// A small fleet's counts are fresh, and a large one's cost the store little.
+	defer func() { s.rosterDue = time.Now().Add(min(max(100*time.Since(now), time.Second), longest)) }()
+	counts, asked := map[device.Status]int{}, map[fleet.Entry]time.Time{}
 	for _, partition := range s.Partitions() {
 		err := s.Fleet.EachEntry(ctx, partition, func(e fleet.Entry) error {
-			if e.Silent || e.Heard == 0 || e.Heard > before {
+			counts[e.Status(now.UnixMilli())]++
+			if !s.overdue(e, now) {
 				return nil
 			}
-			if s.asked[e] { // it is asked again next time, if it is still there
+			if asked[e] = s.asked[e]; now.Sub(asked[e]) < 2*longest { // the record may still be on its way
 				return nil
 			}
-			asked[e] = true
+			asked[e] = now
 			return s.Control.Send(ctx, control.Record{Kind: control.Silence, User: e.User, Device: e.Device})
 		})
 		if err != nil {
 			return err
 		}
 	}
+	for _, status := range device.Statuses {
+		s.Devices.WithLabelValues(string(status)).Set(float64(counts[status]))
+	}
 	s.asked = asked
 	return nil
+}
+
+// overdue reports whether a device has not been heard for long, or may be at a level
+// from another mode than the one in force.
+func (s *Sweeper) overdue(e fleet.Entry, now time.Time) bool {
+	rules := s.Fleet.Rules
+	switch {
+	case e.Fault == device.UnreadableState:
+		return false
+	case !e.Complete && e.Level > 1, e.Enforced != 0 && !rules.For(e.User).Shadow:
+		return true
+	case rules.Silence == 0 || e.Silent || e.Heard == 0 && !e.Enrolled:
+		return false
+	}
+	// The margin is for a broker whose clock is behind ours.
+	return e.Heard <= now.Add(-rules.Silence-rules.Silence/20).UnixMilli()
 }

@@ -177,7 +177,8 @@ func (s *Service) Run(ctx context.Context) {
 			s.probe(ctx)
 		}
 	})
-	running.Go(func() { (&operate.Sweeper{Operator: s.Operator, Partitions: p.Partitions, Log: p.Log}).Run(ctx) })
+	sweeper := &operate.Sweeper{Operator: s.Operator, Partitions: p.Partitions, Log: p.Log, Devices: operate.NewGauge(s.registry)}
+	running.Go(func() { sweeper.Run(ctx) })
 	running.Go(func() { s.dispatcher.Run(ctx) })
 	running.Go(func() { s.Operators.serve(ctx, p.Log) })
 	running.Go(func() { s.Devices.serve(ctx, p.Log) })

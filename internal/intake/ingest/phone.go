@@ -29,7 +29,8 @@ func (g *Gateway) status(r *http.Request, c *caller) (int, any, error) {
 	d, err := g.own(r, c)
 	return http.StatusOK, map[string]any{
 		"user": d.User, "device": d.Device, "level": d.Level, "levels": len(g.Fleet.Rules.Levels), "locked": d.Locked, "exploded": d.Exploded,
-		"enrolment": d.Enrolment, "training": d.Training, "schemes": d.Schemes, "sampling": cmp.Or(d.Sampling, "full"),
+		"operator_locked": d.OperatorLocked,
+		"enrolment":       d.Enrolment, "training": d.Training, "schemes": d.Schemes, "sampling": cmp.Or(d.Sampling, "full"),
 		"now": time.Now().UnixMilli(),
 	}, err
 }
@@ -47,6 +48,8 @@ func (g *Gateway) passcode(r *http.Request, c *caller) (int, any, error) {
 		return 0, nil, err
 	case c.Passcode == nil:
 		return 0, nil, web.Errorf(http.StatusForbidden, "the token has no passcode: issue it with --page")
+	case d.OperatorLocked:
+		return 0, nil, web.Errorf(http.StatusForbidden, "an operator has locked the device, and no passcode opens it")
 	case d.Exploded:
 		return 0, nil, web.Errorf(http.StatusForbidden, "too many wrong passcodes: an operator must reset the device")
 	}

@@ -49,7 +49,7 @@ export function chart(points, levels) {
       `level ${levels[p.level - 1] ?? p.level}`, ...parts.map(([name, part]) => `${name} ${part.toFixed(2)}`),
     ].join('\n'));
     if (p.score === undefined) {
-      const style = p.kind.startsWith('wrong') ? 'locked' : 'full';
+      const style = p.kind.startsWith('wrong') || p.level >= levels.length ? 'locked' : 'full';
       plot.append(svg('line', {class: `mark ${style}`, x1: x(i + 0.5), x2: x(i + 0.5), y1: top - 4, y2: y(0)}, hint()));
       text(x(i + 0.5), top - 13, `middle strong ${style}`, marks[p.kind] ?? p.kind);
     } else {

@@ -12,13 +12,15 @@ export function explain(points, level, levels) {
   if (level > 1) return `Privilege is reduced: ${cause(points, points.findLastIndex(p => p.score !== undefined))}`;
   if (lock === undefined) return points.length > 0 ? 'Full access.' : 'Full access. Nothing has been scored yet.';
   const opened = points.slice(lock).find(p => p.level < levels);
-  const by = opened ? ` Opened by ${{pin: 'the PIN', reset: 'an operator'}[opened.kind] ?? 'the passcode'} at ${clock(opened.time)}.` : '';
+  const by = opened ? ` Opened by ${{pin: 'the PIN', reset: 'an operator', unlock: 'an operator', shadow: 'shadow mode itself'}[opened.kind] ?? 'the passcode'} at ${clock(opened.time)}.` : '';
   return `Full access now. It was locked at ${clock(points[lock].time)}: ${cause(points, lock)}${by}`;
 }
 
 /** Describes the run that ends at a point. @param {Point[]} points @param {number} end */
 function cause(points, end) {
   if (end < 0) return 'the scores behind it are no longer kept.';
+  const other = {lock: 'an operator locked it.', offline: 'it went offline in the middle of a sitting, while in doubt.', unscored: 'it was in use for too long with no score.'}[points[end].kind];
+  if (other) return other;
   if (points[end].score === undefined) return `too many wrong ${points[end].kind === 'wrong_pin' ? 'PINs' : 'passcodes'} in a row.`;
   const start = points.findLastIndex((p, i) => i < end && p.level === 1) + 1;
   const run = points.slice(start, end + 1).filter(p => p.score !== undefined);

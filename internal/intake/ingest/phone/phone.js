@@ -5,7 +5,7 @@ import {Sensors} from './sensors.js';
 /**
  * @typedef {{used: boolean, cycles?: number, wanted?: number}} Scheme
  * @typedef {{user: string, device: string, level: {level: number, name: string}, levels: number, locked: boolean,
- *   exploded: boolean, enrolment: string, training: boolean, schemes: Record<string, Scheme> | null, now: number}} Status
+ *   exploded: boolean, operator_locked: boolean, enrolment: string, training: boolean, schemes: Record<string, Scheme> | null, now: number}} Status
  */
 
 const interval = 1000;
@@ -77,7 +77,8 @@ function show(s) {
     : s.training ? 'Training your model…' : `Learning you: ${learning || 'keep scrolling'}.`;
 
   byId('prompt').hidden = !doubted && s.enrolment !== 'unconfirmed';
-  byId('why').textContent = s.exploded ? 'Too many wrong passcodes. An operator must reset this phone.'
+  byId('why').textContent = s.operator_locked ? 'An operator has locked this phone. No passcode opens it.'
+    : s.exploded ? 'Too many wrong passcodes. An operator must reset this phone.'
     : s.locked ? 'Locked' : doubted ? 'Is that still you?' : 'Enter the passcode to begin.';
 }
 
