@@ -9,6 +9,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/stream"
 )
 
 // startLocked returns an idle worker that has locked alice's phone.
@@ -23,7 +24,7 @@ func (x *tester) startLocked() *worker {
 func TestAnEmptiedStoreIsRebuiltFromTheLog(t *testing.T) {
 	run(t, func(x *tester) {
 		w := x.startLocked()
-		x.change(func() { clear(x.store.entries); x.store.epoch = 0 })
+		x.emptyStore()
 		x.send("alice/phone", 20, "ok")
 		x.must(x.againstReplay())
 		x.equal("the last event", x.last("alice/phone"), "1 passcode")
@@ -34,7 +35,8 @@ func TestAnEmptiedStoreIsRebuiltFromTheLog(t *testing.T) {
 func TestLostStateBeyondTheLogIsNotAFreshStart(t *testing.T) {
 	run(t, func(x *tester) {
 		x.startLocked().stop()
-		x.change(func() { clear(x.store.entries); x.log.first = 5 })
+		x.emptyStore()
+		x.log.first.Store(5)
 		w := x.start()
 		x.steal("bob/phone", 0)
 		x.settle()
@@ -56,7 +58,7 @@ func TestAReplacedLogKeepsTheState(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			run(t, func(x *tester) {
 				x.startLocked().stop()
-				x.change(func() { x.log.telemetry[0] = x.log.telemetry[0][:c.survivors] })
+				x.log.Truncate(stream.Telemetry, c.survivors)
 				x.send("alice/phone", 20, "ok")
 				for i := range c.others {
 					x.send("bob/phone", i, 0.1)
@@ -76,7 +78,7 @@ func TestTheExpiryOfAnOpenCyclesRecordsIsReported(t *testing.T) {
 		w := x.start()
 		x.send("alice/phone", 0, 0.1)
 		w.stop()
-		x.change(func() { x.log.first = 1 })
+		x.log.first.Store(1)
 		w = x.start()
 		x.contains(&w.logged, "its retention is too short")
 		x.steal("alice/phone", 1)

@@ -28,11 +28,11 @@ func TestEventsThatWereCommittedOutliveTheirWorker(t *testing.T) {
 	crashBeforePublishing := func(x *tester) error {
 		w := x.start()
 		x.send("a/phone", 0, "wrong")
-		x.change(func() { x.log.down = true })
+		x.log.down.Store(true)
 		x.steal("a/phone", 1)
 		x.contains(w.Stalled(), "partition 0: the server is down")
 		w.crash()
-		x.change(func() { x.log.down = false })
+		x.log.down.Store(false)
 		x.start()
 		return x.againstReplay()
 	}
@@ -81,12 +81,12 @@ func TestAStalledPartitionIsBehindUntilItResumes(t *testing.T) {
 			return partitions
 		}
 		w := x.start()
-		x.change(func() { x.log.down = true })
+		x.log.down.Store(true)
 		x.steal("a/phone", 0)
 		x.settle()
 		x.equal("behind", behind(), []int{0})
 		x.equal("records read", w.metric("records_total"), 1)
-		x.change(func() { x.log.down = false })
+		x.log.down.Store(false)
 		x.must(x.againstReplay())
 		x.must(w.Stalled())
 		x.equal("behind", behind(), []int{})
@@ -103,7 +103,9 @@ func TestOpenCyclesAreReadAgainAndReportedOnce(t *testing.T) {
 		x.put(stream.Message{User: "c", Device: "phone", Value: []byte("garbage")})
 		x.pass(time.Second)
 		c := x.checkpoint()
-		x.equal("the position, the next record and the acknowledgement", []int64{c.Position, c.Next, x.log.acked}, "[1 3 1]")
+		acked, err := x.log.Acked(x.Context())
+		x.must(err)
+		x.equal("the position, the next record and the acknowledgement", []int64{c.Position, c.Next, acked}, "[1 3 1]")
 		w.crash()
 
 		w = x.start()
@@ -160,14 +162,14 @@ func TestCrashesChangeNoEvent(t *testing.T) {
 					w.crash()
 					w = x.start()
 				case 2:
-					x.change(func() { x.log.down = !x.log.down })
+					x.log.down.Store(!x.log.down.Load())
 				case 3:
 					x.act(control.Record{Kind: control.Erase, User: user, Device: control.AnyDevice})
 				case 4, 5, 6, 7:
 					x.pass(time.Duration(random.Int64N(int64(idle))))
 				}
 			}
-			x.change(func() { x.log.down = false })
+			x.log.down.Store(false)
 			x.must(x.againstReplay())
 		})
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv/memory"
 	"github.com/bubblemap/bubblemap/stream"
 )
 
@@ -21,8 +22,9 @@ func TestAMisplacedRecordIsForwardedOnceAndActsOnlyThere(t *testing.T) {
 		w.crash()
 		x.start()
 		x.settle()
-		x.equal("forwarded records", len(x.log.telemetry[1]), 1)
-		x.equal("the forwarded record", x.log.telemetry[1][0].Value, message("far/phone", 0, "wrong").Value)
+		forwarded := x.log.far.Records(stream.Telemetry)
+		x.equal("forwarded records", len(forwarded), 1)
+		x.equal("the forwarded record", forwarded[0].Value, message("far/phone", 0, "wrong").Value)
 		x.equal("rejections", x.rejections(), "[far misplaced]")
 		x.equal("the user's state here", x.stored(stored.Users, "far"), []byte{})
 	})
@@ -57,9 +59,9 @@ func TestAUserHasAtMostAHundredDevices(t *testing.T) {
 }
 
 // traces returns the stored entries that name a user.
-func (x *tester) traces(user string) (found []entry) {
-	for e, value := range x.store.snapshot() {
-		if strings.Contains(e.key+string(value), user) {
+func (x *tester) traces(user string) (found []memory.Entry) {
+	for e, value := range x.store.Entries() {
+		if strings.Contains(e.Key+string(value), user) {
 			found = append(found, e)
 		}
 	}

@@ -20,6 +20,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv/memory"
 	"github.com/bubblemap/bubblemap/internal/run/pipeline"
 	"github.com/bubblemap/bubblemap/internal/run/replay"
 	"github.com/bubblemap/bubblemap/state"
@@ -36,8 +37,8 @@ const (
 type tester struct {
 	*testing.T
 	rules      *device.Rules
-	log        *memoryLog
-	store      *memoryStore
+	log        *faultyLog
+	store      *faultyStore
 	control    control.Sender
 	acceptLoss bool
 }
@@ -49,8 +50,8 @@ func run(t *testing.T, test func(*tester)) {
 		settings.Window.Idle = idle
 		settings.Schemes.External = []config.External{{Name: "vendor", Alpha: new(0.3), Beta: new(0.7)}}
 		rules, err := settings.Rules()
-		log := &memoryLog{grown: make(chan struct{})}
-		x := &tester{T: t, rules: rules, log: log, store: &memoryStore{entries: map[entry][]byte{}}, control: control.Sender{Sink: log, Key: []byte("key")}}
+		log := &faultyLog{}
+		x := &tester{T: t, rules: rules, log: log, store: &faultyStore{}, control: control.Sender{Sink: log, Key: []byte("key")}}
 		x.must(err)
 		test(x)
 	})
@@ -158,7 +159,8 @@ func message(name string, cycle int, input any) stream.Message {
 
 // put adds a record to the partition that the workers have.
 func (x *tester) put(m stream.Message) {
-	x.log.append(0, m)
+	m.Topic = stream.Telemetry
+	x.must(x.log.Log.Publish(x.Context(), []stream.Message{m}))
 	x.pass(time.Millisecond)
 }
 
@@ -185,31 +187,30 @@ func (x *tester) checkpoint() pipeline.Checkpoint {
 	return c
 }
 
-func (x *tester) stored(table, key string) []byte { return x.store.snapshot()[entry{0, table, key}] }
-
-// change alters the log or the store behind the workers' backs.
-func (x *tester) change(alter func()) {
-	x.log.mu.Lock()
-	defer x.log.mu.Unlock()
-	x.store.mu.Lock()
-	defer x.store.mu.Unlock()
-	alter()
+func (x *tester) stored(table, key string) []byte {
+	return x.store.Entries()[memory.Entry{Table: table, Key: key}]
 }
 
+// overwrite alters the store behind the workers' backs.
 func (x *tester) overwrite(table, key string, value []byte) {
-	x.change(func() { x.store.set(entry{0, table, key}, value) })
+	x.store.Put(memory.Entry{Table: table, Key: key}, value)
+}
+
+// emptyStore loses every entry, and the workers' lease with them.
+func (x *tester) emptyStore() {
+	for e := range x.store.Entries() {
+		x.store.Put(e, nil)
+	}
+	_, err := x.store.Acquire(x.Context(), 0)
+	x.must(err)
 }
 
 // published returns the data of a topic's events, with any repeats.
 func published[T any](x *tester, topic stream.Topic) (all []T) {
-	x.log.mu.Lock()
-	defer x.log.mu.Unlock()
-	for _, m := range x.log.published {
-		if m.Topic == topic {
-			var e event.CloudEvent[T]
-			x.must(json.Unmarshal(m.Value, &e))
-			all = append(all, e.Data)
-		}
+	for _, r := range x.log.Records(topic) {
+		var e event.CloudEvent[T]
+		x.must(json.Unmarshal(r.Value, &e))
+		all = append(all, e.Data)
 	}
 	return all
 }
@@ -232,12 +233,13 @@ func (x *tester) rejections() (all []string) {
 }
 
 // byDevice returns each device's privilege events and notices in order, without repeats.
-func byDevice(messages []stream.Message) map[string][]string {
+func byDevice(log *memory.Log) map[string][]string {
 	devices := map[string][]string{}
-	for _, m := range messages {
-		key := stored.Key(string(m.Topic), m.User, m.Device)
-		if m.Topic != stream.Rejected && !slices.Contains(devices[key], string(m.Value)) {
-			devices[key] = append(devices[key], string(m.Value))
+	for _, topic := range []stream.Topic{stream.Privilege, stream.Device, stream.Scores} {
+		for _, r := range log.Records(topic) {
+			if key := stored.Key(string(topic), r.User, r.Device); !slices.Contains(devices[key], string(r.Value)) {
+				devices[key] = append(devices[key], string(r.Value))
+			}
 		}
 	}
 	return devices
@@ -246,17 +248,15 @@ func byDevice(messages []stream.Message) map[string][]string {
 // againstReplay says how what was published differs from a replay of the log.
 func (x *tester) againstReplay() error {
 	x.settle()
-	var replayed []stream.Message
-	r := replay.Replay{Rules: x.rules, Emit: func(out *device.Output) error {
-		replayed = append(replayed, out.Messages...)
-		return nil
-	}}
+	var replayed memory.Log
+	r := replay.Replay{Rules: x.rules, Emit: func(out *device.Output) error { return replayed.Publish(x.Context(), out.Messages) }}
 	x.must((&replay.Topic{Source: x.log, Key: x.control.Key}).Each(x.Context(), r.Feed))
 	x.must(r.Finish())
-	if len(replayed) == 0 {
+	got, want := byDevice(&x.log.Log), byDevice(&replayed)
+	if len(want) == 0 {
 		x.Fatal("the replay has no events to compare")
 	}
-	if got, want := byDevice(x.log.published), byDevice(replayed); !maps.EqualFunc(got, want, slices.Equal) {
+	if !maps.EqualFunc(got, want, slices.Equal) {
 		return fmt.Errorf("the events differ from the replay:\n got %v\nwant %v", got, want)
 	}
 	return nil

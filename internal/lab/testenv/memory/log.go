@@ -48,6 +48,12 @@ func (l *Log) Records(topic stream.Topic) []stream.Record {
 	return slices.Clone(l.topics[topic])
 }
 
+// Truncate makes a topic lose all but its first n records.
+func (l *Log) Truncate(topic stream.Topic, n int) {
+	defer l.lock()()
+	l.topics[topic] = slices.Clip(l.topics[topic][:n])
+}
+
 // Extents implements [stream.Source].
 func (l *Log) Extents(_ context.Context, topic stream.Topic) ([]stream.Extent, error) {
 	return []stream.Extent{{End: int64(len(l.Records(topic)))}}, nil
@@ -99,17 +105,19 @@ func (r *reader) Read(ctx context.Context) ([]stream.Record, error) {
 
 func (*reader) Close() error { return nil }
 
-type claim struct{ log *Log }
+type claim struct{ *Log }
 
 func (claim) Partition() int { return 0 }
 
-func (c claim) Ack(_ context.Context, position int64) error {
-	defer c.log.lock()()
-	c.log.acked = position
+// Ack is that of every [stream.Claim] on the log.
+func (l *Log) Ack(_ context.Context, position int64) error {
+	defer l.lock()()
+	l.acked = position
 	return nil
 }
 
-func (c claim) Acked(context.Context) (int64, error) {
-	defer c.log.lock()()
-	return c.log.acked, nil
+// Acked returns the position last given to Ack.
+func (l *Log) Acked(context.Context) (int64, error) {
+	defer l.lock()()
+	return l.acked, nil
 }

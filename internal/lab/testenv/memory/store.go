@@ -5,6 +5,7 @@ package memory
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"maps"
@@ -17,28 +18,41 @@ import (
 // Store is a [state.Store].
 type Store struct {
 	mu      sync.Mutex
-	entries map[entry][]byte
+	entries map[Entry][]byte
 	latest  map[int]state.Commit // by partition: its lease, and the number of its last commit
 }
 
-type entry struct {
-	partition  int
-	table, key string
+// Entry is the place of one value.
+type Entry struct {
+	Partition  int
+	Table, Key string
 }
 
 func (s *Store) lock() (unlock func()) {
 	s.mu.Lock()
 	if s.entries == nil {
-		s.entries, s.latest = map[entry][]byte{}, map[int]state.Commit{}
+		s.entries, s.latest = map[Entry][]byte{}, map[int]state.Commit{}
 	}
 	return s.mu.Unlock
 }
 
-func (s *Store) set(e entry, value []byte) {
+func (s *Store) set(e Entry, value []byte) {
 	s.entries[e] = bytes.Clone(value)
 	if len(value) == 0 {
 		delete(s.entries, e)
 	}
+}
+
+// Put sets or deletes a value without a lease, as damage would.
+func (s *Store) Put(e Entry, value []byte) {
+	defer s.lock()()
+	s.set(e, value)
+}
+
+// Entries returns all that the store holds.
+func (s *Store) Entries() map[Entry][]byte {
+	defer s.lock()()
+	return maps.Clone(s.entries)
 }
 
 // Acquire implements [state.Store].
@@ -58,7 +72,7 @@ func (s *Store) Commit(_ context.Context, c state.Commit) error {
 	}
 	if c.Number > latest.Number {
 		for _, w := range c.Writes {
-			s.set(entry{c.Lease.Partition, w.Table, w.Key}, w.Value)
+			s.set(Entry{c.Lease.Partition, w.Table, w.Key}, w.Value)
 		}
 		s.latest[c.Lease.Partition] = c
 	}
@@ -69,23 +83,19 @@ func (s *Store) Commit(_ context.Context, c state.Commit) error {
 func (s *Store) Get(_ context.Context, partition int, table string, keys ...string) (values [][]byte, _ error) {
 	defer s.lock()()
 	for _, key := range keys {
-		values = append(values, bytes.Clone(s.entries[entry{partition, table, key}]))
+		values = append(values, bytes.Clone(s.entries[Entry{partition, table, key}]))
 	}
 	return values, nil
 }
 
 // Scan implements [state.Reader]. It goes in order of key, so that tests repeat.
 func (s *Store) Scan(_ context.Context, partition int, table string, visit func(string, []byte) error) error {
-	found, unlock := map[string][]byte{}, s.lock()
-	for e, value := range s.entries {
-		if e.partition == partition && e.table == table {
-			found[e.key] = bytes.Clone(value)
-		}
-	}
-	unlock()
-	for _, key := range slices.Sorted(maps.Keys(found)) {
-		if err := visit(key, found[key]); err != nil {
-			return err
+	all := s.Entries()
+	for _, e := range slices.SortedFunc(maps.Keys(all), func(a, b Entry) int { return cmp.Compare(a.Key, b.Key) }) {
+		if e.Partition == partition && e.Table == table {
+			if err := visit(e.Key, bytes.Clone(all[e])); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
@@ -94,7 +104,7 @@ func (s *Store) Scan(_ context.Context, partition int, table string, visit func(
 // Swap implements [state.Catalog].
 func (s *Store) Swap(_ context.Context, table, key string, old, next []byte) (bool, error) {
 	defer s.lock()()
-	e := entry{state.Shared, table, key}
+	e := Entry{state.Shared, table, key}
 	if bytes.Equal(s.entries[e], old) {
 		s.set(e, next)
 	}
