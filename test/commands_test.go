@@ -19,6 +19,11 @@ func TestTheDemoLocksAThiefAndLetsTheOwnerBackIn(t *testing.T) {
 	for _, part := range []string{"simulated", "sim-08  enrolled", "sim-01  full → standard", "sim-01  limited → locked", "sim-01  locked → full (passcode)", "0 of 8 phones are locked"} {
 		testenv.Must(t, contains(out, part))
 	}
+	for line := range strings.Lines(out) {
+		if strings.Contains(line, "→") && !strings.Contains(line, "sim-01") {
+			t.Errorf("a phone that was never stolen changed its level: %s", line)
+		}
+	}
 }
 
 // The changes are worked by hand in docs/algorithm.md.

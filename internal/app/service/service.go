@@ -28,6 +28,7 @@ import (
 type Service struct {
 	// Pipeline may be adjusted until Run is called.
 	Pipeline      *pipeline.Pipeline
+	Trainer       *training.Trainer
 	Input, Output stream.Broker
 	Store         state.Store
 	// NATS is the embedded server's URL, if there is one.
@@ -85,6 +86,7 @@ func (s *Service) open(ctx context.Context, c *config.Config, log *slog.Logger) 
 		Rules: rules, Source: s.Input, Control: sender, Output: s.Output, Store: s.Store,
 		Log: log, Metrics: pipeline.NewMetrics(s.registry),
 	}
+	s.Trainer = &training.Trainer{Schemes: rules.Schemes, Store: s.Store, Send: sender, Partitions: s.Pipeline.Partitions, Log: log}
 	s.Operator = operate.Operator{Store: s.Store, Fleet: &fleet.Fleet{Store: s.Store, Rules: rules}, Control: sender, Output: s.Output}
 	routes, err := s.openDelivery(ctx, c)
 	if err == nil {
@@ -167,11 +169,10 @@ func (s *Service) startNATS(c *config.Config, log *slog.Logger) (_ *embedded.NAT
 // Run works until ctx ends, and returns when the steps in hand are committed.
 func (s *Service) Run(ctx context.Context) {
 	p := s.Pipeline
-	trainer := &training.Trainer{Schemes: p.Rules.Schemes, Store: s.Store, Send: p.Control, Partitions: p.Partitions, Log: p.Log}
 	s.probe(ctx)
 	var running sync.WaitGroup
 	running.Go(func() { s.work(ctx) })
-	running.Go(func() { trainer.Run(ctx) })
+	running.Go(func() { s.Trainer.Run(ctx) })
 	running.Go(func() { // so that an outage is noticed even while no records flow
 		for wait.For(ctx, probeEvery) {
 			s.probe(ctx)

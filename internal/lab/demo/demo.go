@@ -43,7 +43,7 @@ type Demo struct {
 
 // New prepares a demo that prints to out.
 func New(s *service.Service, out io.Writer) *Demo {
-	start := time.Now().Add(-lead).Truncate(time.Minute)
+	start := time.Now().Add(-lead).Truncate(time.Hour) // a simulated walk depends on the minute
 	return &Demo{
 		service: s, out: out, fleet: simulate.Fleet(phones, seed, start), start: start,
 		told: map[string]bool{}, levels: map[string]int{},
@@ -76,11 +76,17 @@ func (d *Demo) enrol(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := d.play(ctx, 30*time.Minute); err != nil {
+	// Training waits until every phone has been read, so each telling has the same models.
+	// In fast time one partition can be minutes ahead of the rest, and its phone would
+	// get a model without a cohort, which may lock the owner out.
+	release := d.service.Trainer.Hold()
+	err := d.play(ctx, 30*time.Minute)
+	release()
+	if err != nil {
 		return err
 	}
 	var devices []fleet.Device
-	err := d.until(ctx, "enrol the fleet", func() (done bool, err error) {
+	err = d.until(ctx, "enrol the fleet", func() (done bool, err error) {
 		devices, err = d.service.Operator.Fleet.Devices(ctx)
 		for _, device := range devices {
 			if device.Training || device.Enrolment != "enrolled" {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync"
 	"time"
 
 	"github.com/bubblemap/bubblemap/internal/decide/control"
@@ -29,6 +30,7 @@ type Trainer struct {
 	Partitions func() []int
 	Log        *slog.Logger
 
+	busy  sync.Mutex // held for each pass
 	tried map[attempt]time.Time
 }
 
@@ -56,7 +58,14 @@ func (t *Trainer) Run(ctx context.Context) {
 		func(err error) { t.Log.Warn("training is held up; trying again", "error", err) })
 }
 
+// Hold keeps jobs waiting until release is called. They are then answered together.
+func (t *Trainer) Hold() (release func()) {
+	t.busy.Lock()
+	return t.busy.Unlock
+}
+
 func (t *Trainer) pass(ctx context.Context) error {
+	defer t.Hold()()
 	tasks, err := t.tasks(ctx)
 	if err != nil {
 		return err
