@@ -28,6 +28,10 @@ import (
 
 const epoch = 1_700_000_010_000
 
+// brief is an idle time for tests that wait for the last cycle to close. Each of their
+// cycles has one batch, so a slow machine cannot split one.
+const brief = "200ms"
+
 // running is a service in this process, so that the race detector sees it.
 type running struct {
 	t *testing.T
@@ -107,7 +111,7 @@ func TestBadRecordsAreRejectedAndThePartitionGoesOn(t *testing.T) {
 
 func TestACapturedResetCannotBeUsedAgain(t *testing.T) {
 	t.Parallel()
-	r := start(t, nil)
+	r := start(t, map[string]string{"window.idle": brief})
 	reset, _ := control.Record{Kind: control.Reset, User: "a", Device: "phone", T: epoch}.Message(r.Pipeline.Control.Key)
 	other := strings.ReplaceAll(string(reset.Value), `"a"`, `"b"`)
 	r.send("a", batch("a", 0, stranger), string(reset.Value), batch("a", 15, stranger), string(reset.Value), batch("a", 30, stranger))
@@ -133,7 +137,7 @@ func TestOpenCyclesSurviveARestart(t *testing.T) {
 
 func TestAStolenPhoneDoesNotLockItsOwnersTablet(t *testing.T) {
 	t.Parallel()
-	r := start(t, nil)
+	r := start(t, map[string]string{"window.idle": brief})
 	conn, err := nats.Connect(r.NATS)
 	testenv.Must(t, err)
 	defer conn.Close()
@@ -150,7 +154,7 @@ func TestAStolenPhoneDoesNotLockItsOwnersTablet(t *testing.T) {
 func TestAUserOnTwoKafkaPartitionsIsReportedAndNothingIsLost(t *testing.T) {
 	t.Parallel()
 	_, url := testenv.StartKafka(t)
-	r := start(t, map[string]string{"stream": url})
+	r := start(t, map[string]string{"stream": url, "window.idle": brief})
 	r.send("a", batch("a", 0, stranger))
 	kcat := exec.CommandContext(t.Context(), "kcat", "-b", url[len("kafka://"):], "-P", "-t", "bubblemap.telemetry",
 		"-k", "a", "-p", fmt.Sprint(1-r.Input.Partition("a")))
