@@ -122,7 +122,7 @@ func (b *Broker) accountStorage(ctx context.Context, replicas int) (used, limit 
 // probeWrite replaces one empty record beside the partitions' tokens. Only a write
 // reveals that a server's own store is full, since clients cannot ask for its limit.
 func (b *Broker) probeWrite(ctx context.Context) error {
-	if b.Joined() != nil { // the stream may not exist
+	if !b.joined.Load() { // the stream may not exist
 		return nil
 	}
 	_, err := b.js.Publish(ctx, b.options.Name(claims)+".probe", nil)

@@ -77,6 +77,7 @@ func (c *ReplicatedCluster) pair(shard int) (master, replica *Redis, err error) 
 func (c *ReplicatedCluster) pairSeenBy(node *Redis, shard int) (master, replica *Redis) {
 	slot := (2*shard + 1) * 16384 / 6 // the middle of the shard's third
 	pair := [2]*Redis{}
+	//nolint:staticcheck // CLUSTER SHARDS, its successor, also lists nodes that have failed.
 	for _, slots := range node.Client.ClusterSlots(c.t.Context()).Val() {
 		for i := 0; slots.Start <= slot && slot <= slots.End && i < min(len(slots.Nodes), 2); i++ {
 			if at := slices.IndexFunc(c.nodes, func(r *Redis) bool { return Address(r.Port) == slots.Nodes[i].Addr }); at >= 0 {
