@@ -81,7 +81,7 @@ func TestARecordingOfOneUserHasTheLockThatOthersRecordsBroughtOn(t *testing.T) {
 		}
 		key := stored.Key(string(stream.Privilege), "a", "phone")
 		x.equal("the recording's events", byDevice(replayed(lines))[key], byDevice(x.log.published)[key])
-		cut := lines[:bytes.Index(lines, []byte(`{"control":"tick"`))]
+		cut, _, _ := bytes.Cut(lines, []byte(`{"control":"tick"`))
 		x.equal("the events of a recording that ends before the time", len(byDevice(replayed(cut))[key]), 1)
 		x.must(x.againstReplay())
 	})
