@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math"
 	"time"
 )
 
@@ -57,6 +58,10 @@ type Sink interface {
 	Publish(ctx context.Context, messages []Message) error
 }
 
+// ErrTooLarge marks an error of Publish that one of the messages will cause again,
+// because the broker takes none of its size.
+var ErrTooLarge = errors.New("a message is too large for the broker")
+
 // Reader reads one partition in order.
 type Reader interface {
 	// Read waits for records, and returns all that are at hand. If ctx ends
@@ -68,7 +73,8 @@ type Reader interface {
 
 // Source reads a broker's topics.
 type Source interface {
-	// Extents describes each partition of the topic, in order.
+	// Extents describes each partition of the topic, in order. If only some cannot be
+	// reached, it may return the extents with the error, and those end at [UnknownEnd].
 	Extents(ctx context.Context, topic Topic) ([]Extent, error)
 	// Find returns an offset from which to read the records of a partition that
 	// were stored at or after a time.
@@ -121,6 +127,9 @@ type Extent struct {
 	// End is one past the last record, or First if there is none.
 	End int64
 }
+
+// UnknownEnd is the End of a partition that cannot be reached.
+const UnknownEnd = math.MaxInt64
 
 // Claim is a worker's hold on one partition of the telemetry topic.
 type Claim interface {

@@ -5,7 +5,10 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/nats-io/nats.go"
 	js "github.com/nats-io/nats.go/jetstream"
+
+	"github.com/bubblemap/bubblemap/stream"
 )
 
 // The server's error codes, from its errors.json.
@@ -17,6 +20,7 @@ const (
 	tooManyConsumers   js.ErrorCode = 10026
 	tooManyStreams     js.ErrorCode = 10027
 	noRoomToReserve    js.ErrorCode = 10047
+	messageTooLarge    js.ErrorCode = 10054
 	notClustered       js.ErrorCode = 10074
 	storeFailed        js.ErrorCode = 10077
 	sealed             js.ErrorCode = 10109
@@ -53,6 +57,9 @@ func code(err error) js.ErrorCode {
 
 // explain adds to a refusal what to do about it.
 func explain(err error) error {
+	if errors.Is(err, nats.ErrMaxPayload) || code(err) == messageTooLarge {
+		return fmt.Errorf("%w: %w; raise max_payload or the stream's max_msg_size", stream.ErrTooLarge, err)
+	}
 	if remedy, ok := remedies[code(err)]; ok {
 		return fmt.Errorf("%w; %s", err, remedy)
 	}

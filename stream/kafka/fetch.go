@@ -2,27 +2,28 @@ package kafka
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
 	"io"
+	"slices"
 	"time"
 
-	kafkago "github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
-	"github.com/segmentio/kafka-go/protocol/fetch"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/bubblemap/bubblemap/stream"
 )
 
-// A broker writes LogAppendTime into one field of a batch's header, and leaves
-// the producer's time on the records. kafka-go v0.4.51 drops that field. So this
-// file takes the reply to a fetch as bytes and reads the headers itself, and
+// A batch's header holds LogAppendTime, and tells which transaction the batch is
+// part of. kafka-go v0.4.51 drops both. So this file reads the headers itself, and
 // kafka-go decodes the records.
 
 const (
-	fetchVersion = 10 // the first that allows zstd
-	fetchBytes   = 1 << 20
+	fetchVersion  = 10 // the first that allows zstd
+	fetchBytes    = 1 << 20
+	readCommitted = 1
 )
 
 // Where the fields lie in a record batch.
@@ -32,91 +33,45 @@ const (
 	attributesAt = 21
 	lastDeltaAt  = 23
 	maxTimeAt    = 35
+	producerAt   = 43
 	headerBytes  = 61
 
-	appendTimeBit = 1 << 3
+	appendTimeBit    = 1 << 3
+	transactionalBit = 1 << 4
+	markerBit        = 1 << 5
 )
 
-var errReply = errors.New("the broker's reply is malformed, or in the format of Kafka before 0.11")
+type abortedTransaction = kmsg.FetchResponseTopicPartitionAbortedTransaction
 
-// rawFetch is a request that kafka-go routes to the leader, and then leaves to us.
-type rawFetch struct{ *fetch.Request }
-
-type rawReply []byte
-
-func (rawReply) ApiKey() protocol.ApiKey { return protocol.Fetch } //nolint:revive // kafka-go's name
-
-func (rawFetch) Required(map[protocol.ApiKey]int16) bool { return true }
-
-func (r rawFetch) RawExchange(conn io.ReadWriter) (protocol.Message, error) {
-	if err := protocol.WriteRequest(conn, fetchVersion, 0, "bubblemap", r.Request); err != nil {
-		return nil, err
-	}
-	var size uint32
-	if err := binary.Read(conn, binary.BigEndian, &size); err != nil {
-		return nil, err
-	}
-	if size > 1<<30 {
-		return nil, errReply
-	}
-	reply := make(rawReply, size)
-	_, err := io.ReadFull(conn, reply)
-	return reply, err
-}
-
-// fetch returns the records at hand from an offset on, and where to go on.
+// fetch returns the committed records at hand from an offset on, and where to go on.
 func (b *Broker) fetch(ctx context.Context, topic string, partition int, from int64, patience time.Duration) ([]stream.Record, int64, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience+requestTimeout)
-	defer cancel()
-	reply, err := b.transport.RoundTrip(ctx, b.client.Addr, rawFetch{&fetch.Request{
-		ReplicaID: -1, MaxWaitTime: int32(patience.Milliseconds()), MinBytes: 1, MaxBytes: fetchBytes, SessionEpoch: -1,
-		Topics: []fetch.RequestTopic{{Topic: topic, Partitions: []fetch.RequestPartition{{
+	reply, err := b.ask(ctx, destination{topic, partition}, &kmsg.FetchRequest{
+		Version: fetchVersion, ReplicaID: -1, MaxWaitMillis: int32(patience.Milliseconds()), MinBytes: 1, MaxBytes: fetchBytes,
+		IsolationLevel: readCommitted, SessionEpoch: -1,
+		Topics: []kmsg.FetchRequestTopic{{Topic: topic, Partitions: []kmsg.FetchRequestTopicPartition{{
 			Partition: int32(partition), CurrentLeaderEpoch: -1, FetchOffset: from, LogStartOffset: -1, PartitionMaxBytes: fetchBytes,
 		}}}},
-	}})
-	if errors.Is(err, io.EOF) {
-		err = io.ErrUnexpectedEOF // a dropped connection is not the end of the log
-	}
+	}, patience)
 	if err != nil {
 		return nil, from, err
 	}
-	batches, err := batchesIn(reply.(rawReply), topic)
-	if err != nil {
+	fetched := reply.(*kmsg.FetchResponse)
+	if len(fetched.Topics) == 0 || len(fetched.Topics[0].Partitions) == 0 {
+		return nil, from, codeError(fetched.ErrorCode) // a client over its quota gets an empty reply
+	}
+	p := fetched.Topics[0].Partitions[0]
+	if err := codeError(cmp.Or(fetched.ErrorCode, p.ErrorCode)); err != nil {
 		return nil, from, err
 	}
-	return decodeBatches(batches, from)
+	return decodeBatches(p.RecordBatches, from, p.AbortedTransactions)
 }
 
-// batchesIn skips the frame of a reply about one partition.
-func batchesIn(reply []byte, topic string) ([]byte, error) {
-	var head struct {
-		Correlation, Throttle int32
-		Error                 int16
-		Session, Topics       int32
-	}
-	var partition struct {
-		Count, Index                        int32
-		Error                               int16
-		HighWatermark, LastStable, LogStart int64
-		Aborted                             int32
-	}
-	in := bytes.NewBuffer(reply)
-	if binary.Read(in, binary.BigEndian, &head) == nil && head.Error != 0 {
-		return nil, kafkago.Error(head.Error)
-	}
-	in.Next(2 + len(topic))
-	if binary.Read(in, binary.BigEndian, &partition) != nil {
-		return nil, errReply
-	}
-	if partition.Error != 0 {
-		return nil, kafkago.Error(partition.Error)
-	}
-	in.Next(16*max(int(partition.Aborted), 0) + 4) // and the size of what follows
-	return in.Bytes(), nil
-}
-
-func decodeBatches(data []byte, from int64) (records []stream.Record, next int64, err error) {
+// decodeBatches passes over markers, and over each aborted transaction, which is its
+// producer's batches from its first offset to that producer's next marker.
+func decodeBatches(data []byte, from int64, aborted []abortedTransaction) (records []stream.Record, next int64, err error) {
 	number := binary.BigEndian
+	slices.SortFunc(aborted, func(a, b abortedTransaction) int { return cmp.Compare(a.FirstOffset, b.FirstOffset) })
+	aborting := map[int64]bool{} // by producer
 	for next = from; len(data) >= headerBytes; {
 		size := lengthAt + 4 + int(number.Uint32(data[lengthAt:]))
 		if size > len(data) {
@@ -125,23 +80,35 @@ func decodeBatches(data []byte, from int64) (records []stream.Record, next int64
 		if size < headerBytes || data[magicAt] != 2 {
 			return nil, from, errReply
 		}
-		var set protocol.RecordSet
-		sized := append(number.AppendUint32(make([]byte, 0, 4+size), uint32(size)), data[:size]...)
-		if _, err := set.ReadFrom(bytes.NewBuffer(sized)); err != nil || set.Records == nil {
-			return nil, from, errors.Join(errReply, err)
+		last := int64(number.Uint64(data)) + int64(number.Uint32(data[lastDeltaAt:]))
+		for ; len(aborted) > 0 && aborted[0].FirstOffset <= last; aborted = aborted[1:] {
+			aborting[aborted[0].ProducerID] = true
 		}
-		var appended int64
-		if number.Uint16(data[attributesAt:])&appendTimeBit != 0 {
-			appended = int64(number.Uint64(data[maxTimeAt:]))
+		attributes, producer := number.Uint16(data[attributesAt:]), int64(number.Uint64(data[producerAt:]))
+		if attributes&markerBit != 0 {
+			delete(aborting, producer)
+		} else if attributes&transactionalBit == 0 || !aborting[producer] {
+			if records, err = appendBatch(records, data[:size], from); err != nil {
+				return nil, from, err
+			}
 		}
-		if records, err = appendRecords(records, set.Records, from, appended); err != nil {
-			return nil, from, err
-		}
-		// From the header, since a batch of transaction markers yields no record.
-		next = max(next, int64(number.Uint64(data))+int64(number.Uint32(data[lastDeltaAt:]))+1)
-		data = data[size:]
+		next, data = max(next, last+1), data[size:]
 	}
 	return records, next, nil
+}
+
+func appendBatch(records []stream.Record, batch []byte, from int64) ([]stream.Record, error) {
+	number := binary.BigEndian
+	var set protocol.RecordSet
+	sized := append(number.AppendUint32(make([]byte, 0, 4+len(batch)), uint32(len(batch))), batch...)
+	if _, err := set.ReadFrom(bytes.NewBuffer(sized)); err != nil || set.Records == nil {
+		return nil, errors.Join(errReply, err)
+	}
+	var appended int64
+	if number.Uint16(batch[attributesAt:])&appendTimeBit != 0 {
+		appended = int64(number.Uint64(batch[maxTimeAt:]))
+	}
+	return appendRecords(records, set.Records, from, appended)
 }
 
 func appendRecords(records []stream.Record, batch protocol.RecordReader, from, appended int64) ([]stream.Record, error) {

@@ -27,12 +27,12 @@ func batch(offset int64, attributes int16, produced, appended int64) []byte {
 }
 
 func TestTheLogsTimeIsTheBrokersAndMarkersArePassed(t *testing.T) {
-	const marker, year2100 = 1 << 5, 4_102_444_800_000
+	const year2100 = 4_102_444_800_000
 	data := slices.Concat(
 		batch(10, appendTimeBit, 1000, 5000), batch(12, 0, 2000, 2001), batch(14, 0, year2100, year2100),
-		batch(16, marker, 1, 1), batch(18, 0, 1, 1)[:headerBytes+3],
+		batch(16, markerBit, 1, 1), batch(18, 0, 1, 1)[:headerBytes+3],
 	)
-	records, next, err := decodeBatches(data, 11)
+	records, next, err := decodeBatches(data, 11, nil)
 	var got []int64
 	for _, r := range records {
 		got = append(got, r.Offset, r.Time)
@@ -42,7 +42,7 @@ func TestTheLogsTimeIsTheBrokersAndMarkersArePassed(t *testing.T) {
 	}
 
 	data[headerBytes+2]++
-	if _, _, err := decodeBatches(data, 10); err == nil {
+	if _, _, err := decodeBatches(data, 10, nil); err == nil {
 		t.Error("a damaged batch was passed over")
 	}
 }

@@ -2,9 +2,12 @@ package kafka_test
 
 import (
 	"context"
+	"encoding/binary"
 	"fmt"
+	"net"
 	"os/exec"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -146,5 +149,55 @@ func TestTheFirstWorkerAndLaterOnesPutAUsersEventsInOnePartition(t *testing.T) {
 		if extent.End%2 != 0 {
 			t.Errorf("partition %d has %d events", p, extent.End)
 		}
+	}
+}
+
+// sniffer notes the client id in the header of each request that is read from it.
+type sniffer struct {
+	net.Conn
+	ids     *sync.Map
+	pending []byte
+}
+
+func (s *sniffer) Read(p []byte) (int, error) {
+	n, err := s.Conn.Read(p)
+	for s.pending = append(s.pending, p[:n]...); len(s.pending) > 4; {
+		size := 4 + int(binary.BigEndian.Uint32(s.pending))
+		if len(s.pending) < size {
+			break
+		}
+		s.ids.Store(string(s.pending[14:][:binary.BigEndian.Uint16(s.pending[12:])]), true)
+		s.pending = s.pending[size:]
+	}
+	return n, err
+}
+
+type sniffingListener struct {
+	net.Listener
+	ids *sync.Map
+}
+
+func (l sniffingListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	return &sniffer{Conn: conn, ids: l.ids}, err
+}
+
+func TestEveryRequestCarriesTheClientID(t *testing.T) {
+	t.Parallel()
+	var ids sync.Map
+	_, url := testenv.StartKafka(t, kfake.ListenFn(func(network, address string) (net.Listener, error) {
+		l, err := net.Listen(network, address)
+		return sniffingListener{l, &ids}, err
+	}))
+	b := connect(t, url+"?client_id=pilot", stream.Defaults())
+	awaitShares(t, map[*sharer]int{share(t, b): 16})
+	publish(t, b, "alice", "1")
+	awaitValues(t, b, "1")
+	var got []any
+	for id := range ids.Range {
+		got = append(got, id)
+	}
+	if fmt.Sprint(got) != "[pilot]" {
+		t.Errorf("the ids are %q", got)
 	}
 }

@@ -2,6 +2,7 @@ package kafka
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	kafkago "github.com/segmentio/kafka-go"
@@ -29,18 +30,34 @@ func (b *Broker) Publish(ctx context.Context, messages []stream.Message) error {
 	var sending errgroup.Group
 	sending.SetLimit(8)
 	for at, queue := range queues {
-		sending.Go(func() error {
-			for len(queue) > 0 {
-				n := fit(queue)
-				if err := b.produce(ctx, b.options.Name(at.topic), at.partition, queue[:n]); err != nil {
-					return err
-				}
-				queue = queue[n:]
-			}
-			return nil
-		})
+		sending.Go(func() error { return b.send(ctx, b.options.Name(at.topic), at.partition, queue) })
 	}
 	return sending.Wait()
+}
+
+// send publishes one partition's messages. If the topic's limit is below the default,
+// it halves the batches until they fit.
+func (b *Broker) send(ctx context.Context, topic string, partition int, queue []stream.Message) error {
+	for most := len(queue); len(queue) > 0; {
+		n := min(fit(queue), most)
+		err := retry(ctx, electionWait, transient, func() error { return b.produce(ctx, topic, partition, queue[:n]) })
+		tooLarge := isAny(err, kafkago.MessageSizeTooLarge, kafkago.RecordListTooLarge)
+		switch {
+		case err == nil:
+			b.refusals.Note("writes to "+topic, nil)
+			queue = queue[n:]
+			continue
+		case tooLarge && n > 1:
+			most = n / 2
+			continue
+		case tooLarge:
+			err = fmt.Errorf("%w: its %d bytes do not fit the topic's max.message.bytes", stream.ErrTooLarge, len(queue[0].Value))
+		case errors.Is(err, kafkago.TopicAuthorizationFailed):
+			b.refusals.Note("writes to "+topic, fmt.Errorf("an ACL must allow Write on it: %w", err))
+		}
+		return fmt.Errorf("publishing to Kafka topic %s: %w", topic, err)
+	}
+	return nil
 }
 
 // fit returns how many of the messages go in the next batch.
@@ -66,11 +83,8 @@ func (b *Broker) produce(ctx context.Context, topic string, partition int, messa
 	reply, err := b.client.Produce(ctx, &kafkago.ProduceRequest{
 		Topic: topic, Partition: partition, RequiredAcks: kafkago.RequireAll, Records: kafkago.NewRecordReader(records...),
 	})
-	if err == nil {
-		err = reply.Error
-	}
 	if err != nil {
-		return fmt.Errorf("publishing to Kafka topic %s: %w", topic, err)
+		return err
 	}
-	return nil
+	return reply.Error
 }

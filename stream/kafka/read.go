@@ -15,16 +15,23 @@ import (
 // Open implements [stream.Source].
 func (b *Broker) Open(ctx context.Context, topic stream.Topic, partition int, from int64) (stream.Reader, error) {
 	name := b.options.Name(topic)
-	if _, _, err := b.describe(ctx, name); err != nil {
+	if _, err := b.describe(ctx, name); err != nil {
 		return nil, err
 	}
 	return prefetch.Start(func(ctx context.Context, add func(stream.Record)) error {
-		for started := false; ; started = true {
-			records, next, err := b.fetch(ctx, name, partition, from, time.Second)
-			// Once reading has begun, a gap is for the caller to judge.
+		// Once reading has begun, a new leader or a gap is for the caller to judge, since
+		// the log may have lost its tail. So only a connection is then made again.
+		limit, worth := electionWait, transient
+		for started := false; ; started, limit, worth = true, time.Second, dropped {
+			var records []stream.Record
+			var next int64
+			err := retry(ctx, limit, worth, func() (err error) {
+				records, next, err = b.fetch(ctx, name, partition, from, time.Second)
+				return err
+			})
 			if !started && errors.Is(err, kafkago.OffsetOutOfRange) {
-				if extents, _ := b.Extents(ctx, topic); partition < len(extents) && from < extents[partition].First {
-					next, err = extents[partition].First, nil
+				if first, failed := b.offset(ctx, name, partition, earliest); failed == nil && from < first {
+					next, err = first, nil
 				}
 			}
 			if err != nil {
@@ -41,20 +48,17 @@ func (b *Broker) Open(ctx context.Context, topic stream.Topic, partition int, fr
 // Find implements [stream.Source].
 func (b *Broker) Find(ctx context.Context, topic stream.Topic, partition int, at time.Time) (int64, error) {
 	name := b.options.Name(topic)
-	reply, err := b.client.ListOffsets(ctx, &kafkago.ListOffsetsRequest{Topics: map[string][]kafkago.OffsetRequest{
-		name: {kafkago.LastOffsetOf(partition), kafkago.TimeOffsetOf(partition, time.UnixMilli(max(at.UnixMilli(), 1)))},
-	}})
+	// The end comes first, so that a record which arrives between the two is not passed.
+	end, err := b.offset(ctx, name, partition, latest)
+	found := int64(-1)
 	if err == nil {
-		err = reply.Topics[name][0].Error
+		found, err = b.offset(ctx, name, partition, max(at.UnixMilli(), 1))
 	}
 	if err != nil {
-		return 0, fmt.Errorf("searching Kafka topic %s: %w", name, err)
+		return 0, fmt.Errorf("searching Kafka topic %s, partition %d: %w", name, partition, err)
 	}
-	found := reply.Topics[name][0]
-	for offset := range found.Offsets {
-		if offset >= 0 {
-			return offset, nil
-		}
+	if found < 0 {
+		return end, nil
 	}
-	return found.LastOffset, nil
+	return found, nil
 }

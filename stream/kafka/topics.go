@@ -7,12 +7,11 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/bubblemap/bubblemap/internal/infra/wait"
 	"github.com/bubblemap/bubblemap/stream"
 )
 
@@ -42,111 +41,117 @@ func (b *Broker) createTopics(ctx context.Context) error {
 	return nil
 }
 
+// Spread returns how many partitions each topic's users are hashed over, after lowering
+// that to the limits given. A caller that stores the result, and gives it as the limits
+// at each later start, keeps every user's events in one partition however a topic grows.
+// Call it before publishing. Telemetry is left to [stream.Options.Settled].
+func (b *Broker) Spread(limits map[stream.Topic]int) map[stream.Topic]int {
+	counts := map[stream.Topic]int{}
+	for topic, partitions := range b.spread {
+		if limit := limits[topic]; topic != stream.Telemetry && limit > 0 && limit < len(partitions) {
+			b.spread[topic] = partitions[:limit]
+		}
+		counts[topic] = len(b.spread[topic])
+	}
+	return counts
+}
+
+// topicNames returns the only topics that the cluster is ever asked about.
+func (b *Broker) topicNames() []string {
+	names := []string{b.keyTopic()}
+	for _, topic := range stream.Topics() {
+		names = append(names, b.options.Name(topic))
+	}
+	return names
+}
+
 // ensure returns a topic's number of partitions, and leaves the settings of one
 // that exists alone. Settings alternate names and values.
 func (b *Broker) ensure(ctx context.Context, name string, partitions int, settings ...string) (int, error) {
-	n, brokers, err := b.describe(ctx, name)
-	if !errors.Is(err, kafkago.UnknownTopicOrPartition) {
-		return n, err
+	found, err := b.describe(ctx, name)
+	if errors.Is(err, kafkago.UnknownTopicOrPartition) {
+		if err := b.create(ctx, name, partitions, settings); err != nil {
+			return 0, fmt.Errorf("cannot create topic %s: %w", name, err)
+		}
 	}
-	replicas := cmp.Or(b.options.Replicas, min(brokers, 3))
+	if transient(err) { // the metadata is a cache, and the cluster needs time for leaders
+		err = retry(ctx, requestTimeout, transient, func() (err error) {
+			found, err = b.describe(ctx, name)
+			return err
+		})
+	}
+	return len(found), err
+}
+
+func (b *Broker) create(ctx context.Context, name string, partitions int, settings []string) error {
+	meta, err := b.metadata(ctx)
+	if err != nil {
+		return err
+	}
+	replicas := cmp.Or(b.options.Replicas, min(len(meta.Brokers), 3))
 	config := kafkago.TopicConfig{Topic: name, NumPartitions: partitions, ReplicationFactor: replicas}
-	settings = append(settings, "cleanup.policy", "delete", "min.insync.replicas", strconv.Itoa(replicas/2+1))
+	// Half the replicas, rounded up, so that writes go on while a broker restarts.
+	settings = append(settings, "cleanup.policy", "delete", "min.insync.replicas", strconv.Itoa((replicas+1)/2))
 	for pair := range slices.Chunk(settings, 2) {
 		config.ConfigEntries = append(config.ConfigEntries, kafkago.ConfigEntry{ConfigName: pair[0], ConfigValue: pair[1]})
 	}
-	created, err := b.client.CreateTopics(ctx, &kafkago.CreateTopicsRequest{Topics: []kafkago.TopicConfig{config}})
-	if err == nil {
-		err = created.Errors[name]
-	}
-	if err != nil && !errors.Is(err, kafkago.TopicAlreadyExists) {
-		return 0, fmt.Errorf("cannot create topic %s: %w", name, err)
-	}
-	// The client's metadata is a cache, and the cluster needs time for leaders.
-	for began := time.Now(); ; {
-		n, _, err = b.describe(ctx, name)
-		if err == nil || time.Since(began) > requestTimeout || !wait.For(ctx, 50*time.Millisecond) {
-			return n, err
+	err = retry(ctx, electionWait, transient, func() error {
+		created, err := b.client.CreateTopics(ctx, &kafkago.CreateTopicsRequest{Topics: []kafkago.TopicConfig{config}})
+		if err != nil {
+			return err
 		}
+		return created.Errors[name]
+	})
+	switch {
+	case errors.Is(err, kafkago.TopicAlreadyExists):
+		return nil
+	case isAny(err, kafkago.TopicAuthorizationFailed, kafkago.PolicyViolation, kafkago.InvalidConfiguration):
+		return fmt.Errorf("have an administrator make it, as docs/kafka.md says: %w", err)
 	}
+	return err
 }
 
-func (b *Broker) describe(ctx context.Context, name string) (partitions, brokers int, err error) {
-	meta, err := b.client.Metadata(ctx, &kafkago.MetadataRequest{Topics: []string{name}})
-	if err != nil {
-		return 0, 0, fmt.Errorf("topic %s: %w", name, err)
+// describe returns a topic's partitions.
+func (b *Broker) describe(ctx context.Context, name string) ([]kafkago.Partition, error) {
+	meta, err := b.metadata(ctx, name)
+	if err == nil {
+		err = meta.Topics[0].Error
 	}
-	if err := meta.Topics[0].Error; err != nil {
-		return 0, len(meta.Brokers), fmt.Errorf("topic %s: %w", name, err)
+	if errors.Is(err, kafkago.TopicAuthorizationFailed) {
+		return nil, fmt.Errorf("topic %s: an ACL must allow Read and Write on it: %w", name, err)
+	} else if err != nil {
+		return nil, fmt.Errorf("topic %s: %w", name, err)
 	}
-	return len(meta.Topics[0].Partitions), len(meta.Brokers), nil
+	return meta.Topics[0].Partitions, nil
 }
 
-// Extents implements [stream.Source].
-func (b *Broker) Extents(ctx context.Context, topic stream.Topic) ([]stream.Extent, error) {
-	name := b.options.Name(topic)
-	n, _, err := b.describe(ctx, name)
+// settings returns the settings of each topic that we have the permission to read them of.
+func (b *Broker) settings(ctx context.Context, topics ...string) (map[string]map[string]string, error) {
+	request := &kmsg.DescribeConfigsRequest{Version: 1}
+	for _, name := range topics {
+		request.Resources = append(request.Resources, kmsg.DescribeConfigsRequestResource{
+			ResourceType: kmsg.ConfigResourceTypeTopic, ResourceName: name, ConfigNames: []string{
+				"retention.ms", "retention.bytes", "cleanup.policy", "min.insync.replicas",
+				"unclean.leader.election.enable", "message.timestamp.type",
+			},
+		})
+	}
+	var reply kmsg.Response
+	err := retry(ctx, time.Second, dropped, func() (err error) {
+		reply, err = b.ask(ctx, destination{}, request, 0)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	var requests []kafkago.OffsetRequest
-	for p := range n {
-		requests = append(requests, kafkago.FirstOffsetOf(p), kafkago.LastOffsetOf(p))
-	}
-	offsets, err := b.client.ListOffsets(ctx, &kafkago.ListOffsetsRequest{Topics: map[string][]kafkago.OffsetRequest{name: requests}})
-	if err != nil {
-		return nil, fmt.Errorf("topic %s: %w", name, err)
-	}
-	extents := make([]stream.Extent, n)
-	for _, p := range offsets.Topics[name] {
-		if p.Error != nil {
-			return nil, fmt.Errorf("topic %s, partition %d: %w", name, p.Partition, p.Error)
-		}
-		extents[p.Partition] = stream.Extent{First: p.FirstOffset, Trimmed: p.FirstOffset > 0, End: p.LastOffset}
-	}
-	return extents, nil
-}
-
-// Check implements [stream.Broker].
-func (b *Broker) Check(ctx context.Context) (warnings []string, err error) {
-	name := b.options.Name(stream.Telemetry)
-	extents, err := b.Extents(ctx, stream.Telemetry)
-	if err != nil {
-		return nil, fmt.Errorf("kafka: %w", err)
-	}
-	warn := func(when bool, format string, args ...any) {
-		if when {
-			warnings = append(warnings, "topic "+name+" "+fmt.Sprintf(format, args...))
+	settings := map[string]map[string]string{}
+	for _, topic := range reply.(*kmsg.DescribeConfigsResponse).Resources {
+		settings[topic.ResourceName] = map[string]string{}
+		for _, entry := range topic.Configs {
+			if entry.Value != nil {
+				settings[topic.ResourceName][entry.Name] = *entry.Value
+			}
 		}
 	}
-	was := len(b.spread[stream.Telemetry])
-	warn(len(extents) != was, "has changed its partition count from %d to %d; users stay on the first %[1]d, and records that land elsewhere are forwarded",
-		was, len(extents))
-
-	settings := b.settings(ctx, name)
-	retention, _ := strconv.ParseInt(settings["retention.ms"], 10, 64)
-	size, _ := strconv.ParseInt(settings["retention.bytes"], 10, 64)
-	warn(retention > 0 && retention < stream.MinRetention.Milliseconds(),
-		"has a retention of only %v, and a longer outage or an older backup cannot be recovered from",
-		time.Duration(retention)*time.Millisecond)
-	warn(size > 0, "has a size limit, which may cut its retention short")
-	warn(strings.Contains(settings["cleanup.policy"], "compact"), "is compacted, which deletes telemetry: set cleanup.policy=delete")
-	warn(settings["unclean.leader.election.enable"] == "true", "allows unclean leader elections, which lose records")
-	warn(settings["message.timestamp.type"] == "CreateTime",
-		"takes its time from producers' clocks: set message.timestamp.type=LogAppendTime")
-	return warnings, nil
-}
-
-// settings returns a topic's settings, or none if we lack the permission to read them.
-func (b *Broker) settings(ctx context.Context, name string) map[string]string {
-	settings := map[string]string{}
-	described, err := b.client.DescribeConfigs(ctx, &kafkago.DescribeConfigsRequest{
-		Resources: []kafkago.DescribeConfigRequestResource{{ResourceType: kafkago.ResourceTypeTopic, ResourceName: name}},
-	})
-	if err == nil && len(described.Resources) > 0 {
-		for _, entry := range described.Resources[0].ConfigEntries {
-			settings[entry.ConfigName] = entry.ConfigValue
-		}
-	}
-	return settings
+	return settings, nil
 }

@@ -13,6 +13,7 @@ type Proxy struct {
 	// Replied counts the bytes passed from the server to its clients.
 	Replied atomic.Int64
 
+	listener   net.Listener
 	down, deaf atomic.Bool
 	conns      sync.Map
 }
@@ -22,11 +23,8 @@ func StartProxy(t testing.TB, target string) *Proxy {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	Must(t, err)
-	p := &Proxy{Address: listener.Addr().String()}
-	t.Cleanup(func() {
-		_ = listener.Close()
-		p.Down()
-	})
+	p := &Proxy{Address: listener.Addr().String(), listener: listener}
+	t.Cleanup(p.Close)
 	go func() {
 		for {
 			client, err := listener.Accept()
@@ -79,6 +77,12 @@ func (p *Proxy) Down() {
 	for conn := range p.conns.Range {
 		_ = conn.(net.Conn).Close()
 	}
+}
+
+// Close cuts every connection, and stops listening for good.
+func (p *Proxy) Close() {
+	_ = p.listener.Close()
+	p.Down()
 }
 
 // LoseReplies lets requests through, and drops what the server answers.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -39,6 +40,7 @@ func Broker(t *testing.T, connect func(context.Context, stream.Options) (stream.
 		"any id has a partition, and stays text": anyID,
 		"reading starts at an offset or a time":  seeking,
 		"events keep their order":                eventOrder,
+		"a message can be too large":             tooLarge,
 		"all who ask get the same secret":        secret,
 		"workers share the partitions":           sharing,
 	} {
@@ -137,6 +139,13 @@ func eventOrder(d deployment) {
 	if total != len(messages) || len(last) != 7 {
 		d.Errorf("read %d events of %d users", total, len(last))
 	}
+}
+
+func tooLarge(d deployment) {
+	if err := d.broker.Publish(d.Context(), []stream.Message{message("alice", strings.Repeat("x", 2<<20))}); !errors.Is(err, stream.ErrTooLarge) {
+		d.Errorf("2 MB gave %v", err)
+	}
+	d.publish(message("alice", "1"))
 }
 
 func secret(d deployment) {
