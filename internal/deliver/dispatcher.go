@@ -135,7 +135,11 @@ func Skip(ctx context.Context, store state.Catalog, source stream.Source, name s
 
 // Introduce gives a destination its first position, unless it has one: the
 // topic's start or its end.
-func Introduce(ctx context.Context, store state.Catalog, source stream.Source, route Route, fromStart bool) (err error) {
+func Introduce(ctx context.Context, store state.Catalog, source stream.Source, route Route, fromStart bool) error {
+	known, err := store.Get(ctx, state.Shared, stored.Positions, route.Name)
+	if err != nil || known[0] != nil {
+		return err
+	}
 	var positions []topic.Mark
 	if !fromStart {
 		positions, err = ends(ctx, source, route.topic())

@@ -90,8 +90,12 @@ func (q *queue) run(ctx context.Context) error {
 			if tick%25 != 24 {
 				continue
 			}
-			if extents, err := q.Broker.Extents(working, q.route.topic()); err == nil && len(extents) != len(from) {
+			extents, err := q.Broker.Extents(working, q.route.topic())
+			if err == nil && len(extents) != len(from) {
 				return fmt.Errorf("the %s topic's number of partitions has changed", q.route.topic())
+			}
+			if err == nil && slices.ContainsFunc(q.extents, func(e stream.Extent) bool { return e.End == stream.UnknownEnd }) {
+				return fmt.Errorf("the %s topic has a partition back that was out of reach at the start", q.route.topic())
 			}
 		}
 		return nil
@@ -105,7 +109,7 @@ func (q *queue) run(ctx context.Context) error {
 
 func (q *queue) start(ctx context.Context) error {
 	extents, err := q.Broker.Extents(ctx, q.route.topic())
-	if err != nil {
+	if err != nil && len(extents) == 0 { // a partition that is out of reach must not hold up the others
 		return err
 	}
 	var positions []topic.Mark

@@ -22,6 +22,7 @@ import (
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/state/redis"
 	"github.com/bubblemap/bubblemap/stream"
+	"github.com/bubblemap/bubblemap/stream/kafka"
 )
 
 // Service is one worker, with the embedded servers if it needs them.
@@ -142,13 +143,16 @@ func (s *Service) openBrokers(ctx context.Context, c *config.Config, log *slog.L
 	if s.health.partitions, err = stored.Partitions(ctx, s.Store); err == nil && s.health.partitions == 0 {
 		s.newStore = true
 		var extents []stream.Extent
-		if extents, err = s.Input.Extents(ctx, stream.Telemetry); err == nil {
+		if extents, err = s.Input.Extents(ctx, stream.Telemetry); len(extents) > 0 { // only their number matters
 			s.health.partitions = len(extents)
 			err = stored.Settle(ctx, s.Store, len(extents))
 		}
 	}
 	if err == nil {
 		s.Output, err = s.client.connect(ctx, addresses.Output)
+	}
+	if output, ok := s.Output.(*kafka.Broker); ok && err == nil {
+		err = settleSpread(ctx, s.Store, output, s.health.partitions)
 	}
 	return addresses, err
 }

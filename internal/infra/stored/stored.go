@@ -38,7 +38,7 @@ const (
 
 // The shared tables.
 const (
-	Settings    = "settings"    // "partitions": how many there are; "breaker": deliver.Breaker's state; "caep-key": an RSA key
+	Settings    = "settings"    // "partitions": how many there are; "spread": those of small Kafka topics; "breaker": deliver.Breaker's state; "caep-key": an RSA key
 	Cohort      = "cohort"      // scheme.kind: who is in the pool; scheme.user.device: a member's features
 	Staged      = "staged"      // user.device: an operator's model that is not yet in force
 	Unannounced = "unannounced" // user.device: the id of a staged model that is not yet in the log

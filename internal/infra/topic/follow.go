@@ -71,11 +71,11 @@ func resume(ctx context.Context, source stream.Source, t stream.Topic, partition
 		}
 		m.Next = min(m.Next, newer)
 	} else if m.Next > 0 {
-		extents, err := source.Extents(ctx, t)
+		extent, err := Extent(ctx, source, t, partition)
 		if err != nil {
 			return nil, err
 		}
-		if partition < len(extents) && m.Next > extents[partition].End {
+		if m.Next > extent.End {
 			m.Next = 0
 		}
 	}

@@ -25,6 +25,24 @@ type Range struct {
 // clock is the latest so far, which is what the service goes by.
 type Visit func(partition int, r stream.Record, clock int64) error
 
+// Extent describes one partition. A source that can is asked about that one alone, so
+// that it need not reach the others.
+func Extent(ctx context.Context, source stream.Source, t stream.Topic, partition int) (stream.Extent, error) {
+	if single, ok := source.(interface {
+		Extent(context.Context, stream.Topic, int) (stream.Extent, error)
+	}); ok {
+		return single.Extent(ctx, t, partition)
+	}
+	extents, err := source.Extents(ctx, t)
+	if err != nil {
+		return stream.Extent{}, err
+	}
+	if partition >= len(extents) {
+		return stream.Extent{}, fmt.Errorf("the broker has not reported partition %d yet", partition)
+	}
+	return extents[partition], nil
+}
+
 // stall is how long a record that the broker says it has may take to come.
 const stall = 30 * time.Second
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
+	"github.com/bubblemap/bubblemap/internal/infra/topic"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
 )
@@ -127,17 +128,14 @@ func (t *task) acquire(ctx context.Context, claim stream.Claim) error {
 
 // reconcile compares the checkpoint with the broker, in case either has gone back.
 func (t *task) reconcile(ctx context.Context) error {
-	extents, err := t.Source.Extents(ctx, stream.Telemetry)
+	extent, err := topic.Extent(ctx, t.Source, stream.Telemetry, t.partition)
 	if err != nil {
 		return err
-	}
-	if t.partition >= len(extents) {
-		return errors.New("the broker has not reported the partition yet")
 	}
 	if t.lease.acked, err = t.lease.claim.Acked(ctx); err != nil {
 		return err
 	}
-	extent, c, log := extents[t.partition], &t.lease.checkpoint, t.Log.With("partition", t.partition)
+	c, log := &t.lease.checkpoint, t.Log.With("partition", t.partition)
 	same, err := t.sameLog(ctx, extent)
 	expired := extent.Trimmed && extent.First > c.Position
 	switch {

@@ -90,7 +90,7 @@ type task struct {
 
 	trained []control.Record // operators' models that came into force since the last commit
 	// When each of these was last done.
-	committedAt, sweptAt, tickedAt, alertedAt time.Time
+	committedAt, sweptAt, tickedAt, alertedAt, droppedAt time.Time
 }
 
 // run takes the partition over, and then takes steps until one fails or ctx ends.

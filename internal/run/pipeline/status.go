@@ -59,7 +59,7 @@ func (p *Pipeline) Stalled() error {
 }
 
 func needsOperator(err error) bool {
-	return errors.Is(err, errStateLost) || errors.Is(err, state.ErrDamaged) ||
+	return errors.Is(err, errStateLost) || errors.Is(err, state.ErrDamaged) || errors.Is(err, stream.ErrTooLarge) ||
 		errors.Is(err, stored.ErrUnreadable) || errors.Is(err, stored.ErrNewer)
 }
 
