@@ -2,9 +2,11 @@
 
 GOLANGCI_LINT := $(CURDIR)/.tools/golangci-lint-v2.15.0
 TYPESCRIPT := .tools/node_modules/typescript
+KAFKA := .tools/kafka
+KAFKA_SOURCE := internal/lab/testenv/kafka
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 
-.PHONY: build test soak lint dist libsvm test-tools help
+.PHONY: build test test-kafka soak lint dist libsvm test-tools kafka-tools help
 
 build: ## Build ./bubblemap
 	CGO_ENABLED=0 go build -o bubblemap ./cmd/bubblemap
@@ -15,8 +17,13 @@ test: test-tools ## Run every test, with the race detector
 	go test -race -vet off -count 1 -parallel 5 -timeout 30m ./...
 	cd checks && go test -vet off -count 1 ./...
 
-soak: test-tools ## Run the fault suite at length; ROUNDS=n, SEED=n and SETUP=name choose a part
-	go test ./test -run TestFaultsChangeNoEvent -count 1 -parallel 3 -timeout 6h -v \
+# One package at a time, since each starts three JVMs.
+test-kafka: kafka-tools ## Run the conformance and fault suites on Apache Kafka
+	go test -tags kafka -vet off -count 1 -timeout 20m -parallel 6 ./stream/kafka -run ApacheKafka
+	go test -tags kafka -vet off -count 1 -timeout 20m ./test -run TestFaultsChangeNoEvent -setup apache-kafka
+
+soak: test-tools kafka-tools ## Run the fault suite at length; ROUNDS=n, SEED=n and SETUP=name choose a part
+	go test -tags kafka ./test -run TestFaultsChangeNoEvent -count 1 -parallel 3 -timeout 6h -v \
 		-rounds $(or $(ROUNDS),15) -seed $(or $(SEED),1) -setup '$(SETUP)'
 
 lint: $(GOLANGCI_LINT) $(TYPESCRIPT) ## Run the linter and the type checkers
@@ -47,7 +54,22 @@ $(TYPESCRIPT):
 	@scripts/need.sh npm
 	npm install --prefix .tools --no-save --no-audit --no-fund typescript@5.9
 
+kafka-tools: $(KAFKA)/classes
+	@scripts/need.sh java redis-server
+
+$(KAFKA)/jars: $(KAFKA_SOURCE)/pom.xml
+	@scripts/need.sh javac mvn
+	rm -rf $@ $@.new
+	mvn -B -q -f $< org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies -DoutputDirectory=$(CURDIR)/$@.new
+	mv $@.new $@
+
+$(KAFKA)/classes: $(KAFKA)/jars $(wildcard $(KAFKA_SOURCE)/*.java)
+	@scripts/need.sh javac
+	rm -rf $@ $@.new
+	javac -Xlint:all -Werror -proc:none -cp '$</*' -d $@.new $(filter %.java,$^)
+	mv $@.new $@
+
 include accuracy.mk
 
 help:
-	@grep -hE '^[a-z]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 12
+	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 12
