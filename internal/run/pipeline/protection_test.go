@@ -17,6 +17,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/intake/recording"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv/memory"
 	"github.com/bubblemap/bubblemap/internal/run/replay"
 	"github.com/bubblemap/bubblemap/stream"
 )
@@ -68,19 +69,17 @@ func TestARecordingOfOneUserHasTheLockThatOthersRecordsBroughtOn(t *testing.T) {
 			lines = append(append(lines, line...), '\n')
 			return err
 		}))
-		replayed := func(lines []byte) (messages []stream.Message) {
+		replayed := func(lines []byte) *memory.Log {
+			var log memory.Log
 			path := filepath.Join(x.TempDir(), "a.jsonl")
 			x.must(os.WriteFile(path, lines, 0o600))
-			r := replay.Replay{Rules: x.rules, Emit: func(out *device.Output) error {
-				messages = append(messages, out.Messages...)
-				return nil
-			}}
+			r := replay.Replay{Rules: x.rules, Emit: func(out *device.Output) error { return log.Publish(x.Context(), out.Messages) }}
 			x.must(recording.Files{Paths: []string{path}}.Each(x.Context(), r.Feed))
 			x.must(r.Finish())
-			return messages
+			return &log
 		}
 		key := stored.Key(string(stream.Privilege), "a", "phone")
-		x.equal("the recording's events", byDevice(replayed(lines))[key], byDevice(x.log.published)[key])
+		x.equal("the recording's events", byDevice(replayed(lines))[key], byDevice(&x.log.Log)[key])
 		cut, _, _ := bytes.Cut(lines, []byte(`{"control":"tick"`))
 		x.equal("the events of a recording that ends before the time", len(byDevice(replayed(cut))[key]), 1)
 		x.must(x.againstReplay())
@@ -136,7 +135,7 @@ func TestAnUnreadableModelIsAFault(t *testing.T) {
 }
 
 // settled returns the store, with the number of partitions that a service records.
-func (x *tester) settled() *memoryStore {
+func (x *tester) settled() *faultyStore {
 	x.must(stored.Settle(x.Context(), x.store, 1))
 	return x.store
 }
