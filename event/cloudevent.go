@@ -19,6 +19,7 @@ const (
 	DeviceExploded   = "bubblemap.device.exploded.v1"   // [Notice]
 	DeviceReset      = "bubblemap.device.reset.v1"      // [Notice]
 	DeviceClock      = "bubblemap.device.clock.v1"      // [Notice]
+	DeviceFault      = "bubblemap.device.fault.v1"      // [Notice]
 	DeviceSampling   = "bubblemap.device.sampling.v1"   // [Notice]
 	DevicePaused     = "bubblemap.device.paused.v1"     // [Notice]
 	DeviceSilent     = "bubblemap.device.silent.v1"     // [Notice]
@@ -38,7 +39,7 @@ type CloudEvent[T any] struct {
 	Type        string `json:"type"`
 	ID          string `json:"id"`
 	Source      string `json:"source"`
-	// Time is event time, on the device's clock.
+	// Time is event time, on the device's clock, corrected if that was set wrong.
 	Time time.Time `json:"time"`
 	// Sequence counts a device's events on one topic from 1, without gaps. It
 	// has 20 digits, so that it sorts as text.
@@ -93,6 +94,8 @@ type Notice struct {
 	// the schemes in it.
 	Model   string   `json:"model,omitempty"`
 	Schemes []string `json:"schemes,omitempty"`
+	// Channel is the sensor or the kind of event that a fault is in.
+	Channel string `json:"channel,omitempty"`
 	// Sampling is set in advice to sample thinly.
 	Sampling *Sampling `json:"sampling,omitempty"`
 }

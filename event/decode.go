@@ -23,8 +23,12 @@ var (
 const (
 	earliestTime = 946_684_800_000   // 2000-01-01
 	latestTime   = 4_102_444_800_000 // 2100-01-01
-	maxUTCOffset = 18 * 60
-	maxFlaws     = 8 // reported for one batch
+	// A clock that was set wrong must still be heard, so t may be far outside those.
+	// A time in 1970 is much more likely to be in seconds, or counted from boot.
+	earliestClock = 31_536_000_000     // 1971-01-01
+	latestClock   = 32_503_680_000_000 // 3000-01-01
+	maxUTCOffset  = 18 * 60
+	maxFlaws      = 8 // reported for one batch
 	// maxCredentials is in one batch. Each may cause events.
 	maxCredentials = 64
 )
@@ -180,7 +184,7 @@ func (d *draft) note(part string, err error) {
 
 func checkTime(t float64) error {
 	plausible := func(ms float64) bool { return earliestTime <= ms && ms < latestTime }
-	if plausible(t) {
+	if earliestClock <= t && t < latestClock {
 		return nil
 	}
 	if math.IsNaN(t) {
@@ -191,7 +195,7 @@ func checkTime(t float64) error {
 			return impossible("t is %.0f, which looks like %s: give Unix time in milliseconds", t, unit)
 		}
 	}
-	return impossible("t is %g, outside the years 2000 to 2099: give Unix time in milliseconds, not time since boot", t)
+	return impossible("t is %g, outside the years 1971 to 2999: give Unix time in milliseconds, not time since boot", t)
 }
 
 // flawError is an error whose text is for people and whose reason is for programs.

@@ -23,8 +23,9 @@ func (s *State) closeBefore(c Config, end int64, to Receiver) {
 		} else {
 			cycle = new(schemes.Cycle)
 		}
+		suspect := s.Suspect && slices.ContainsFunc(s.Held, func(h Held) bool { return h.Suspect && h.To >= s.Floor && h.From < c.end(next) })
 		s.cut(cycle, c.start(next), c.end(next))
-		if to.Cycle(cycle, s.Suspect && cycle.Start < s.Peak) {
+		if to.Cycle(cycle, suspect) {
 			// A cycle that closed early must not outdate a passcode yet to come.
 			s.Decided = max(s.Decided, min(cycle.End, s.Now))
 		}
@@ -40,10 +41,35 @@ func (s *State) release() {
 	})
 }
 
-// closeOldest closes whatever needs the oldest held record.
-func (s *State) closeOldest(c Config, to Receiver) {
-	s.closeBefore(c, c.end(s.Held[0].To), to)
+// closeAll closes every open cycle.
+func (s *State) closeAll(c Config, to Receiver) {
+	if len(s.Held) == 0 {
+		return
+	}
+	last := s.Sensed
+	for _, h := range s.Held {
+		last = max(last, h.To)
+	}
+	s.closeBefore(c, c.end(last), to)
 	s.dropStrokes()
+}
+
+// closeOldest closes whatever needs the oldest held record. A part of it that is
+// still ahead of the device's time is given up instead, since closing its cycle
+// would make the other channels late.
+func (s *State) closeOldest(c Config, to Receiver) {
+	h := s.Held[0]
+	if h.To <= s.Now {
+		s.closeBefore(c, c.end(h.To), to)
+		s.dropStrokes()
+		return
+	}
+	if !h.Aside {
+		s.closeBefore(c, c.end(h.Reach), to)
+	}
+	if len(s.Held) > 0 && s.Held[0] == h {
+		s.Held = slices.Delete(s.Held, 0, 1)
+	}
 }
 
 // dropStrokes gives up on strokes that began in a closed cycle.

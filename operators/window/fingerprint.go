@@ -20,13 +20,14 @@ const (
 func (s *State) remember(b *event.Batch, last int64) (repeated bool) {
 	mark := binary.BigEndian.AppendUint32(make([]byte, 0, fingerprintBytes), fingerprint(b))
 	// A batch that is later than all others is new, whatever its fingerprint.
-	if last <= max(s.Now, s.Peak) {
+	if last <= s.Peak {
 		for known := range slices.Chunk(s.Fingerprints, fingerprintBytes) {
 			if bytes.Equal(known, mark) {
 				return true
 			}
 		}
 	}
+	s.Peak = max(s.Peak, last)
 	if len(s.Fingerprints) >= horizon*fingerprintBytes {
 		s.Fingerprints = slices.Delete(s.Fingerprints, 0, fingerprintBytes)
 	}

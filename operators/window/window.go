@@ -1,6 +1,11 @@
-// Package window cuts one device's batches into authentication cycles, by the
-// device's own clock. It decides what is late, what is a repeat and when a
-// cycle is complete, and puts passcodes in order with the cycles.
+// Package window cuts one device's batches into authentication cycles. It decides
+// what is late, what is a repeat and when a cycle is complete, and puts passcodes
+// in order with the cycles.
+//
+// Cycles and credentials are in steady time. That is the device's own time for as
+// long as its clock is true. When the clock is set, in either direction, steady
+// time carries on by as much as the log's time did. So it does not run backwards,
+// and a gap in it is a real pause.
 //
 // The package is pure: time reaches it only as the timestamps of the log. It
 // knows nothing of scores or levels.
@@ -8,6 +13,7 @@ package window
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
@@ -23,7 +29,8 @@ type Config struct {
 	// Idle is how long a device must be quiet, by the log's clock, for its
 	// cycles to close.
 	Idle time.Duration
-	// MaxAhead is how far a device's time may be ahead of the log's.
+	// MaxAhead is how far a device's time may be ahead of the log's before it is
+	// reported and corrected.
 	MaxAhead time.Duration
 }
 
@@ -62,7 +69,7 @@ type Record struct {
 type Receiver interface {
 	// Cycle takes a closed cycle, and reports whether it led to a decision. A
 	// correct passcode from before a decision unlocks nothing. A suspect cycle
-	// comes from a clock that was set back: it may be a copy of the owner's
+	// comes from a clock that has moved: it may be a copy of the owner's
 	// past, so it must not raise privilege.
 	Cycle(c *schemes.Cycle, suspect bool) (decided bool)
 	// Credential takes a passcode or PIN that is neither repeated nor stale.
@@ -87,11 +94,15 @@ type Outcome struct {
 	Repeated bool
 	// Late means that some of the batch was for a cycle that had closed.
 	Late bool
-	// Ahead is how far the batch ran past the log's clock, if that was more than
-	// MaxAhead. That part was refused.
+	// Ahead is how far the device's own time ran past the log's, if that was more
+	// than MaxAhead. The batch is used all the same.
 	Ahead time.Duration
 	// Trouble is set by the record that first shows the device's clock to be wrong.
 	Trouble Trouble
+	// Used is the channels that were on time. Lagging is those that were late while
+	// the device's time was not, and Early those that lost samples for being dated
+	// after both the rest of the batch and the log's time.
+	Used, Lagging, Early Channels
 }
 
 // Trouble is what is wrong with a device's clock.
@@ -109,8 +120,8 @@ const (
 // cycles need, but hold no samples: after loading a State, read the log again
 // from [State.Needs] and pass those records to [State.Restore].
 type State struct {
-	// Now is the device's time: the latest that it has reported. Sensed is the
-	// same without passcodes and PINs.
+	// Now is the steady time that the device has reached. Sensed is the same
+	// without credentials.
 	Now, Sensed int64
 	// Floor is the time before which data is late.
 	Floor int64
@@ -124,23 +135,37 @@ type State struct {
 	// Decided is the time of the latest decision, and Confirmed that of the
 	// latest correct passcode or PIN.
 	Decided, Confirmed int64
-	// Credentials is the latest passcodes and PINs, to recognise a repeat.
-	Credentials []Credential
-	// Stale is the time up to which a correct passcode unlocks nothing, even on
-	// a clock that was set back.
+	// ConfirmedAt is the log's time at that passcode.
+	ConfirmedAt int64 `cbor:"ConfirmedAt,omitempty"`
+	// Credentials is the latest ones, on the device's clock, to recognise a repeat.
+	// The next three fields recognise those before them.
+	Credentials   []Credential
+	OldCorrect    forgotten `cbor:"OldCorrect,omitzero"`
+	OldBiometrics forgotten `cbor:"OldBiometrics,omitzero"`
+	OldWrong      forgotten `cbor:"OldWrong,omitzero"`
+	// Stale is the device's time up to which a correct passcode unlocks nothing. It
+	// is set only in a state that was stored without those three.
 	Stale int64
+	// Barred is the device's time at the lock, if its clock was set back since. An
+	// earlier credential may be part of an old backlog, and must prove fresh.
+	Barred int64 `cbor:"Barred,omitempty"`
+	// Waiting is a credential that has yet to prove fresh.
+	Waiting waiting `cbor:"Waiting,omitzero"`
 
 	// Fingerprints is 32 bits for each of the latest batches, oldest first.
 	Fingerprints []byte
-	// Behind counts the batches in a row that were new, late and advancing, and
-	// BehindAt is the time of the last.
-	Behind   int
+
+	// Clock turns the device's time into steady time.
+	Clock clock `cbor:"Clock"`
+	// Behind counts the batches in a row that were new and late.
+	Behind int
+	// BehindAt and LateRun are no longer used. They let an older state be read.
 	BehindAt int64
-	// LateRun is the latest batches in a row that were new and late.
-	LateRun Run
-	// Peak is the latest time that the device reached before its clock was set
-	// back. Cycles before it are suspect while Suspect is set.
-	Peak    int64
+	LateRun  Run
+	// Peak is the latest time on the device's clock in any batch.
+	Peak int64
+	// Suspect means that the clock has moved since the latest correct credential, so
+	// that a batch may be a copy.
 	Suspect bool
 	// Ahead means that the latest batch ran past the log's clock.
 	Ahead bool
@@ -157,6 +182,15 @@ type Held struct {
 	Offset, LogTime int64
 	// From and To are the first and the last instant of it that count.
 	From, To int64
+	// Shift turns its times into steady time. Reach is the time that it tells, and
+	// nothing in it can have happened after Until.
+	Shift int64 `cbor:"Shift,omitempty"`
+	Reach int64 `cbor:"Reach,omitempty"`
+	Until int64 `cbor:"Until,omitempty"`
+	// Aside means that it did not speak for the device's clock, and Suspect that it
+	// may be a copy.
+	Aside   bool `cbor:"Aside,omitempty"`
+	Suspect bool `cbor:"Suspect,omitempty"`
 
 	batch   *event.Batch // nil until Restore
 	samples int          // the batch's Len, since a batch that waits has left the cache
@@ -173,38 +207,29 @@ const (
 func (s *State) Add(c Config, r Record, to Receiver) Outcome {
 	s.Advance(c, r.LogTime, to)
 
-	sortByTime(r.Batch)
-	out := Outcome{Ahead: c.refuseFuture(r)}
-	if out.Ahead > 0 && !s.Ahead {
-		out.Trouble = RunsFast
-	}
-	s.Ahead = out.Ahead > 0
+	var out Outcome
 	b := r.Batch
 	if b.Len() == 0 {
 		return out
 	}
-
-	first, last := span(b)
+	sortByTime(b)
+	_, last := span(b)
 	out.Repeated = s.remember(b, last)
 	credentials := takeCredentials(b)
-	if !out.Repeated {
-		if s.clockWasSetBack(c, last, b.Len() > 0) {
-			s.rebase(c, first, to)
-			out.Trouble = SetBack
-		} else if s.clockIsStuck(c, last, r.LogTime, b.Len() > 0) {
-			if !s.Suspect { // a clock that stands still comes here again and again
-				out.Trouble = SetBack
-			}
-			s.rebase(c, first, to)
-		}
-		s.Now = max(s.Now, last)
-		out.Held, out.Late = s.hold(r)
+	var placed Held
+	if out.Repeated {
+		placed = s.place(c, extent{last, last}, false, true, r)
+	} else {
+		placed = s.take(c, r, credentials, &out, to)
 	}
 	// Credentials have an exact test for repeats of their own, so that a
 	// collision of fingerprints cannot lose one.
 	for _, credential := range credentials {
-		s.admit(c, credential, out.Repeated, to)
+		shift := s.Clock.Shift
+		s.admit(c, credential, placed, &out, to)
+		placed.Shift += s.Clock.Shift - shift
 	}
+	out.Trouble, s.Clock.Untold = s.Clock.Untold, ""
 	s.closeBefore(c, c.start(s.Now-c.Lateness.Milliseconds()), to)
 	for s.overfull() {
 		s.closeOldest(c, to)
@@ -212,23 +237,11 @@ func (s *State) Add(c Config, r Record, to Receiver) Outcome {
 	return out
 }
 
-func (s *State) hold(r Record) (held, late bool) {
-	if r.Batch.Len() == 0 {
-		return false, false
-	}
-	first, last := span(r.Batch)
-	s.Sensed = max(s.Sensed, last)
-	if last >= s.Floor {
-		s.Held = append(s.Held, Held{r.Offset, r.LogTime, max(first, s.Floor), last, r.Batch, r.Batch.Len()})
-		s.Heard = r.LogTime
-	}
-	return last >= s.Floor, first < s.Floor
-}
-
 // Advance tells the window the log's time, which may close cycles. Add does the
 // same, so calling Advance changes how soon cycles close, and never what is in
 // them.
 func (s *State) Advance(c Config, logTime int64, to Receiver) {
+	s.adopt()
 	if logTime == 0 || s.Heard == 0 {
 		return
 	}
@@ -244,12 +257,38 @@ func (s *State) Advance(c Config, logTime int64, to Receiver) {
 // Deadline returns the log time at which the device counts as idle.
 func (s *State) Deadline(c Config) int64 { return s.Heard + c.Idle.Milliseconds() }
 
+// Pending reports whether anything waits for the Deadline: an open cycle, or a
+// credential.
+func (s *State) Pending() bool { return len(s.Held) > 0 || s.Waiting.Alone }
+
 // Flush closes every open cycle, as at the end of a file.
 func (s *State) Flush(c Config, to Receiver) {
-	if len(s.Held) > 0 {
-		s.closeBefore(c, c.end(s.Sensed), to)
-		s.dropStrokes()
+	s.adopt()
+	s.closeAll(c, to)
+	if w := s.Waiting; w.Alone {
+		s.Waiting = waiting{}
+		s.acceptOld(c, w, to)
 	}
+}
+
+// Steady returns the steady time of an instant on the device's clock, as that is
+// set now. The log's time is that of the record which names the instant, or 0.
+func (s *State) Steady(c Config, t, logTime int64) int64 {
+	if t += s.Clock.Shift; t > s.Clock.limit(c, logTime) {
+		return min(t, max(s.Clock.now(logTime), s.Now))
+	}
+	return t
+}
+
+// Clone returns a copy that shares only the held batches with s.
+func (s *State) Clone() State {
+	c := *s
+	c.Held, c.Credentials, c.Fingerprints = slices.Clone(c.Held), slices.Clone(c.Credentials), slices.Clone(c.Fingerprints)
+	c.Clock.Shown = slices.Clone(c.Clock.Shown)
+	for _, f := range []*forgotten{&c.OldCorrect, &c.OldBiometrics, &c.OldWrong} {
+		f.Times, f.Bits = slices.Clone(f.Times), slices.Clone(f.Bits)
+	}
+	return c
 }
 
 // Needs returns the offset of the oldest record that an open cycle needs.
@@ -264,13 +303,18 @@ func (s *State) Needs() (offset int64, ok bool) {
 // ignores one that no open cycle needs.
 func (s *State) Restore(c Config, r Record) {
 	for i := range s.Held {
-		if s.Held[i].Offset == r.Offset {
-			r.LogTime = s.Held[i].LogTime
-			sortByTime(r.Batch)
-			c.refuseFuture(r)
-			takeCredentials(r.Batch)
-			s.Held[i].batch, s.Held[i].samples = r.Batch, r.Batch.Len()
+		h := &s.Held[i]
+		if h.Offset != r.Offset {
+			continue
 		}
+		sortByTime(r.Batch)
+		takeCredentials(r.Batch)
+		if h.Until != 0 {
+			h.fit(r.Batch)
+		} else if h.LogTime != 0 { // it was stored when time ahead was refused
+			r.Batch.DropAfter(h.LogTime + c.MaxAhead.Milliseconds())
+		}
+		h.batch, h.samples = r.Batch, r.Batch.Len()
 	}
 }
 

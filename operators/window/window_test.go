@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
@@ -129,7 +130,7 @@ func TestQuietOnTheLogsClockClosesCycles(t *testing.T) {
 func TestNoDeviceHoldsACycleOpenWithoutBound(t *testing.T) {
 	d := new(device)
 	for i := range 8 {
-		d.at(1000+10*float64(i), scores(float64(i)))
+		d.at(1000+10*float64(i), events(event.Event{Type: event.App}, float64(i)))
 	}
 	d.saw(t, "0[0 1 2 3 4 5]")
 
@@ -199,15 +200,23 @@ func TestARepeatedOrStalePasscodeDoesNothing(t *testing.T) {
 	d.add(scores(200), scores(1), scores(2), scores(3), correct(4), correct(98)).saw(t, "195[200]")
 }
 
-func TestTimeAheadOfTheLogIsRefused(t *testing.T) {
-	d := new(device).at(0, scores(1, 300, 301))
-	if d.outcome.Ahead == 0 || d.outcome.Trouble != window.RunsFast {
+func TestTimeAheadOfTheLogIsCorrected(t *testing.T) {
+	d := new(device).at(0, scores(3600))
+	if d.outcome.Ahead != time.Hour || d.outcome.Trouble != window.RunsFast {
 		t.Errorf("got %+v", d.outcome)
 	}
-	if d.at(1, correct(9000)); d.outcome.Ahead == 0 || d.outcome.Trouble != "" {
+	if d.at(16, correct(3616)); d.outcome.Ahead == 0 || d.outcome.Trouble != "" {
 		t.Errorf("the second time, got %+v", d.outcome)
 	}
-	d.flush().saw(t, "0[1] 300[300]")
+	d.at(17, scores(3617)).flush().saw(t, "0[0] correct@16 15[17]")
+
+	// Of a batch that is on time, an event far ahead is moved, and a sample is dropped.
+	b := scores(1, 9000)
+	b.Touch = touches("down@1000", "up@9000000").Touch
+	if d = new(device).at(2, b); !slices.Equal(d.outcome.Early.Names(), []string{"touch"}) {
+		t.Errorf("got %+v", d.outcome)
+	}
+	d.flush().saw(t, "0[1 2]")
 }
 
 func TestAClockThatWasSetBackDoesNotEscape(t *testing.T) {
@@ -215,7 +224,7 @@ func TestAClockThatWasSetBackDoesNotEscape(t *testing.T) {
 	if d.add(scores(31)); d.outcome.Trouble != window.SetBack {
 		t.Errorf("got %+v", d.outcome)
 	}
-	d.add(scores(46), correct(61), scores(62)).flush().saw(t, "9000[9000] 30[31]? 45[46]? correct@61 60[62]")
+	d.add(scores(46), correct(61), scores(62)).flush().saw(t, "9000[9000] 9015[9016]? 9030[9031]? correct@9046 9045[9047]")
 
 	// The same batches again, or stragglers between live ones, are no such thing.
 	d = new(device).add(scores(1), scores(16), scores(31), scores(46), scores(900))
@@ -231,8 +240,8 @@ func TestDataCannotStayLateForLong(t *testing.T) {
 		from, speed     float64
 		notices, cycles int
 	}{
-		"a clock set back to before a passcode": {3600, 1, 1, 36},
-		"a clock that stands still":             {3600, 0, 1, 5},
+		"a clock set back to before a passcode": {3600, 1, 1, 40},
+		"a clock that stands still":             {3600, 0, 1, 40},
 		"a backlog that is catching up":         {3600, 10, 0, 0},
 	} {
 		d, notices := new(device).at(0, scores(0)).at(36000, correct(36000)), 0
@@ -252,7 +261,7 @@ func TestDataCannotStayLateForLong(t *testing.T) {
 
 func TestAnOldBacklogCannotLiftALock(t *testing.T) {
 	d := &device{locked: true}
-	d.add(scores(9000), scores(1), scores(16), scores(31), correct(40), correct(9001)).saw(t, "9000[9000] 30[31]? correct@9001")
+	d.add(scores(9000), scores(1), scores(16), scores(31), correct(40), correct(9001)).saw(t, "9000[9000] correct@9016")
 }
 
 // upload draws a batch of anything, near a time.

@@ -66,9 +66,10 @@ var advice = map[string]string{
 	device.UnreadableState: "The user's stored state is damaged, so no level changes. Reset the device.",
 	device.UnreadableModel: "Its stored model is damaged, so its behaviour is not scored. Retrain it, or roll it back.",
 	device.SchemesOff:      "Every scheme of its model is turned off. Turn one on in schemes.builtin, or train it for another.",
-	"clock_ahead":          "Its clock runs ahead. Have the MDM enforce network time.",
-	"clock_set_back":       "Its clock was set back. Have the MDM enforce network time.",
 }
+
+// channelAdvice is for every other cause, which names a channel.
+const channelAdvice = "Some of what it sends is lost, batch after batch. Its fault notice says why: have the agent fixed."
 
 // Used returns the names of the schemes that score the device, in order.
 func (d Device) Used() []string {
@@ -162,7 +163,7 @@ func (f *Fleet) describe(user, id string, s *device.State) Device {
 	listing := s.Listing(f.Rules.For(user))
 	d.Status, d.OperatorLocked, d.Screen = listing.Status(time.Now().UnixMilli()), s.OperatorLocked, s.Use.Screen
 	if d.Status == device.Faulty {
-		d.Cause, d.Advice = listing.Fault, advice[listing.Fault]
+		d.Cause, d.Advice = listing.Fault, cmp.Or(advice[listing.Fault], channelAdvice)
 	}
 	d.Sampling = "full"
 	if s.Sampler.Thin {

@@ -103,9 +103,9 @@ func TestBadRecordsAreRejectedAndThePartitionGoesOn(t *testing.T) {
 	forged, _ := control.Record{Kind: control.Reset, User: "a", Device: "phone", T: epoch}.Message([]byte("a guess"))
 	r.send("a",
 		batch("a", 0, stranger), "\xff\x00", strings.Repeat(" ", 600<<10), `{"user":"a","device":"phone","t":12}`,
-		batch("victim", 0, passcode), batch("a", 1e9, passcode), string(forged.Value),
+		batch("victim", 0, passcode), string(forged.Value),
 		batch("a", 1, `{"type":"score","scheme":"other","value":0}`), batch("a", 15, `{"type":"location"},`+passcode))
-	r.await(stream.Rejected, "a malformed", "a oversized", "a impossible", "a mismatch", "a future", "a forged", "a unknown_scheme", "a malformed")
+	r.await(stream.Rejected, "a malformed", "a oversized", "a impossible", "a mismatch", "a forged", "a unknown_scheme", "a malformed")
 	r.await(stream.Privilege, "a behavior", "a passcode")
 }
 

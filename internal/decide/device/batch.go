@@ -3,27 +3,30 @@ package device
 import (
 	"fmt"
 	"slices"
-	"time"
+	"strings"
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/operators/window"
 )
 
-// batch puts a record of telemetry through the window, and reports what was wrong with it.
-func (d *Device) batch(r window.Record) (flaws []Flaw) {
-	b := r.Batch
+// batch puts a record of telemetry through the window, and reports what was wrong
+// with it. leftOut is what the decoder said of the parts that it refused.
+func (d *Device) batch(r window.Record, leftOut string) (flaws []Flaw) {
+	b, sent := r.Batch, r.Batch.T
 	if b.DeviceKind != "" {
 		d.Kind = b.DeviceKind
 	}
+	losses := refused(b, leftOut)
 	if i := slices.IndexFunc(b.Events, func(e event.Event) bool { return e.Type == event.Score && !d.rules.declares(e.Scheme) }); i >= 0 {
-		flaws = append(flaws, Flaw{"unknown_scheme", true,
-			fmt.Sprintf("the score of %.40q is ignored: declare it under schemes.external", b.Events[i].Scheme)})
+		detail := fmt.Sprintf("the score of %.40q is ignored: declare it under schemes.external", b.Events[i].Scheme)
+		flaws, losses = append(flaws, Flaw{"unknown_scheme", true, detail}), append(losses, loss{"score", "rejected", detail})
 	}
+	at := d.Window.Steady(d.rules.Window, sent, r.LogTime)
 	if d.Notices == 0 && d.profile == nil {
-		d.Answered, d.Enrolment.Job = b.T, b.T // no earlier request was this device's
-		d.learning(b.T)
+		d.Answered, d.Enrolment.Job = at, at // no earlier request was this device's
+		d.learning(at)
 	}
-	d.hear(r.LogTime, b.T)
+	d.hear(r.LogTime, at)
 
 	held, floor := len(d.Window.Held), d.Window.Floor
 	outcome := d.Window.Add(d.rules.Window, r, d)
@@ -37,19 +40,24 @@ func (d *Device) batch(r window.Record) (flaws []Flaw) {
 	}
 	if outcome.Repeated {
 		d.out.Repeated++
+		return flaws
 	}
-	if outcome.Ahead > 0 {
-		flaws = append(flaws, Flaw{"future", outcome.Held,
-			fmt.Sprintf("its time is %v ahead of the log's, and the limit is %v: check the device's clock",
-				outcome.Ahead.Round(time.Second), d.rules.Window.MaxAhead)})
+	if outcome.Early != 0 {
+		flaws = append(flaws, Flaw{"future", outcome.Held, strings.Join(outcome.Early.Names(), ", ") + ": " + early})
 	}
-	switch outcome.Trouble {
-	case window.RunsFast:
-		d.notice(event.DeviceClock, b.T, event.Notice{Reason: string(outcome.Trouble),
-			Detail: "The clock runs ahead, so the device's data is refused and it is not being scored."})
-	case window.SetBack:
-		d.notice(event.DeviceClock, b.T, event.Notice{Reason: string(outcome.Trouble),
-			Detail: "The clock was set back. Until a fresh passcode, such data can only lower privilege."})
-	}
+	at = d.Window.Steady(d.rules.Window, sent, r.LogTime)
+	d.reportClock(outcome.Trouble, at)
+	d.watchChannels(outcome, losses, at)
 	return flaws
+}
+
+func (d *Device) reportClock(trouble window.Trouble, at int64) {
+	switch trouble {
+	case window.RunsFast:
+		d.notice(event.DeviceClock, at, event.Notice{Reason: string(trouble),
+			Detail: "The clock is ahead, or was set ahead. Scoring goes on, and times are corrected by the broker's clock."})
+	case window.SetBack:
+		d.notice(event.DeviceClock, at, event.Notice{Reason: string(trouble),
+			Detail: "The clock was set back, or stands still. Scoring goes on. Until a fresh passcode, data that may be a copy can only lower privilege."})
+	}
 }

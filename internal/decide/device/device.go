@@ -80,7 +80,7 @@ func (d *Device) Apply(e recording.Entry, offset int64) []Flaw {
 		d.Window.Advance(d.rules.Window, e.LogTime, d)
 		return d.control(e.Control, e.LogTime)
 	}
-	return d.watch(record)
+	return d.watch(record, e.LeftOut)
 }
 
 // Flush closes every open cycle: the device is idle, or its recording has ended.

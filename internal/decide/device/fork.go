@@ -11,7 +11,7 @@ import (
 func (d *Device) Fork(out *Output) *Device {
 	fork, s := *d, *d.State
 	fork.State, fork.out = &s, out
-	s.Window.Credentials, s.Window.Fingerprints = slices.Clone(s.Window.Credentials), slices.Clone(s.Window.Fingerprints)
+	s.Window, s.Faults = s.Window.Clone(), slices.Clone(s.Faults)
 	s.Models, s.Purge, s.Controls = slices.Clone(s.Models), slices.Clone(s.Purge), slices.Clone(s.Controls)
 	s.History.Page = slices.Clone(s.History.Page)
 	s.Enrolment.Samples = maps.Clone(s.Enrolment.Samples)

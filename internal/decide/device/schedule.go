@@ -3,7 +3,7 @@ package device
 // Deadline returns the log time at which the device must be given [Device.Expire],
 // unless a record comes first. A device without one need not stay in memory.
 func (d *Device) Deadline() (logTime int64, ok bool) {
-	if _, open := d.Window.Needs(); open {
+	if d.Window.Pending() {
 		return d.Window.Deadline(d.rules.Window), true
 	}
 	return d.offlineAt()
@@ -12,7 +12,7 @@ func (d *Device) Deadline() (logTime int64, ok bool) {
 // Expire does what was due at the deadline, and leaves a later one or none. The
 // device would do the same at its next record, so this only brings events forward.
 func (d *Device) Expire() {
-	_, open := d.Window.Needs()
+	open := d.Window.Pending()
 	d.Flush()
 	if _, due := d.offlineAt(); due && !open {
 		d.lockOffline()

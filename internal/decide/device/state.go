@@ -17,7 +17,8 @@ type State struct {
 	Kind string `cbor:"Kind"`
 
 	Window window.State `cbor:"Window"`
-	Faults Faults       `cbor:"Faults"`
+	// Faults is the channels that have been lost of late.
+	Faults []ChannelFault `cbor:"Faults,omitempty"`
 	Privilege
 	Presence
 	Training

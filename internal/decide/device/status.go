@@ -17,7 +17,7 @@ const (
 // Statuses is all of them, in the order in which they are shown.
 var Statuses = []Status{Protected, Learning, Waiting, Unscored, Faulty, Silent, Paused}
 
-// The causes of a fault that lie with the service. The others are the window's.
+// The causes of a fault that lie with the service. The others are those of [State.Fault].
 const (
 	UnreadableState = "unreadable_state"
 	UnreadableModel = "unreadable_model"
@@ -52,10 +52,6 @@ func (d *Device) fault() string {
 		return UnreadableModel
 	case unusable:
 		return SchemesOff
-	case d.Window.Ahead:
-		return "clock_ahead"
-	case d.Window.Suspect:
-		return "clock_set_back"
 	}
-	return ""
+	return d.Fault()
 }

@@ -41,11 +41,11 @@ const (
 )
 
 // watch applies a batch, and keeps account of the use that it shows.
-func (d *Device) watch(r window.Record) []Flaw {
-	d.paceBacklog(r.Batch.T, r.LogTime)
+func (d *Device) watch(r window.Record, leftOut string) []Flaw {
+	d.paceBacklog(d.Window.Steady(d.rules.Window, r.Batch.T, r.LogTime), r.LogTime)
 	seen, repeats := d.sight(r.Batch, r.LogTime), d.out.Repeated
 	d.countUse(seen, r.LogTime)
-	flaws := d.batch(r)
+	flaws := d.batch(r, leftOut)
 	d.measureLead(r.LogTime)
 	if d.out.Repeated > repeats {
 		seen.screen = ""

@@ -4,6 +4,7 @@
 package ingest
 
 import (
+	"cmp"
 	"compress/gzip"
 	"context"
 	"errors"
@@ -20,6 +21,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/admin/fleet"
 	"github.com/bubblemap/bubblemap/internal/infra/web"
 	"github.com/bubblemap/bubblemap/internal/intake/importer"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
 )
@@ -65,19 +67,24 @@ func (g *Gateway) telemetry(r *http.Request, c *caller) (int, any, error) {
 	}
 	b, warnings, flaw := event.DecodeWithWarnings(body)
 	switch {
-	case b == nil, flaw != nil && b.Len() == 0:
+	case b == nil:
 		return 0, nil, web.Errorf(http.StatusBadRequest, "%v", flaw)
 	case b.User != c.User || b.Device != c.Device:
 		return 0, nil, web.Errorf(http.StatusForbidden, "the token is for another user or device")
 	case !c.Credentials && slices.ContainsFunc(b.Events, func(e event.Event) bool { return e.Type.IsCredential() }):
 		return 0, nil, web.Errorf(http.StatusForbidden, "the token may not report passcodes, PINs or biometrics: issue it with --credentials")
+	case flaw != nil && b.Len() == 0:
+		return 0, nil, cmp.Or[error](g.publishFlawed(r.Context(), c, b, flaw), web.Errorf(http.StatusBadRequest, "%v", flaw))
 	case flaw != nil:
 		web.Warn(r, flaw.Error())
 	}
 	if _, last := b.Span(); time.Until(time.UnixMilli(last)) > g.Fleet.Rules.Window.MaxAhead {
-		web.Warn(r, "the device's clock is ahead, so data from the future will be rejected")
+		web.Warn(r, "the device's clock is ahead, so its times are corrected by the broker's clock")
 	}
 	web.Warn(r, warnings...)
+	if flaw != nil {
+		return http.StatusAccepted, receipt{}, g.publishFlawed(r.Context(), c, b, flaw)
+	}
 	return http.StatusAccepted, receipt{}, g.publish(r.Context(), c, b)
 }
 
@@ -128,6 +135,16 @@ func (g *Gateway) publish(ctx context.Context, c *caller, batches ...*event.Batc
 		}
 	}
 	return g.Sink.Publish(ctx, messages)
+}
+
+// publishFlawed publishes what is left of a batch together with what was left out,
+// so that a sensor which is refused again and again is reported for the device.
+func (g *Gateway) publishFlawed(ctx context.Context, c *caller, b *event.Batch, flaw error) error {
+	record := recording.Entry{Batch: b, LeftOut: flaw.Error()}.FlawedRecord()
+	if record == nil {
+		return g.publish(ctx, c, b)
+	}
+	return g.Sink.Publish(ctx, []stream.Message{{Topic: stream.Telemetry, User: c.User, Device: c.Device, Value: record}})
 }
 
 // read returns the body, which may hold limit bytes before and after gzip.

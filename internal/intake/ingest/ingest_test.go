@@ -22,6 +22,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/app/config"
 	"github.com/bubblemap/bubblemap/internal/infra/web"
 	"github.com/bubblemap/bubblemap/internal/intake/ingest"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
 	"github.com/bubblemap/bubblemap/internal/intake/token"
 	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 	"github.com/bubblemap/bubblemap/internal/lab/testenv/memory"
@@ -196,6 +197,26 @@ func TestWarningsSayWhatWillNotBeUsed(t *testing.T) {
 		x.call(telemetry, key, batch("a", score+`,{"type":"score","scheme":"vendor","value":7}`)).is(202, "value is outside")
 		x.holds(`"value":0.1}]`)
 		x.call(telemetry, key, strings.Replace(batch("a", score), fmt.Sprint(epoch), fmt.Sprint(epoch+3_600_000), 1)).is(202, "clock is ahead")
+	})
+}
+
+func TestWhatIsRefusedIsNamedInTheTopic(t *testing.T) {
+	test(t, func(x *tester) {
+		x.call(telemetry, x.token("a"), batch("a", `{"type":"score","scheme":"vendor","value":7}`)).is(400, "value is outside")
+		e, err := recording.Decode(x.log.Records(stream.Telemetry)[0].Value, 0)
+		if err != nil || e.Batch.Len() != 0 || e.LeftOut != "events[0]: value is outside 0 to 1" {
+			x.Errorf("got %+v, %v", e, err)
+		}
+	})
+}
+
+func TestAClockThatIsDecadesWrongIsHeard(t *testing.T) {
+	test(t, func(x *tester) {
+		key := x.token("a")
+		for _, at := range []string{"63072000000", "7258118400000"} { // 1972 and 2200
+			x.call(telemetry, key, strings.Replace(batch("a", score), fmt.Sprint(epoch), at, 1)).is(202, "")
+		}
+		x.holds(`"t":63072000000`, `"t":7258118400000`)
 	})
 }
 

@@ -14,6 +14,10 @@ import (
 type Entry struct {
 	Batch   *event.Batch
 	Control *control.Record
+	// LeftOut is the decoder's account of the parts of the batch that it refused. It
+	// stays with the batch when that is written again, so that a device's faults are
+	// known behind a gateway and in a replay.
+	LeftOut string
 	// LogTime is when a broker stored the record, or 0 in a plain recording.
 	LogTime int64
 	// Path and Line say where in a file the entry came from.
@@ -30,10 +34,46 @@ func DecodeWith(decoder *event.Decoder, data []byte, logTime int64) (e Entry, er
 	e.LogTime = logTime
 	if control.Is(data) {
 		e.Control, err = control.Decode(data)
-	} else {
-		e.Batch, err = decoder.Decode(data)
+		return e, err
 	}
+	data, e.LeftOut = cutLeftOut(data)
+	e.Batch, err = decoder.Decode(data)
+	e.note(err)
 	return e, err
+}
+
+// note keeps what the decoder said of a batch that it could read.
+func (e *Entry) note(flaw error) {
+	if flaw != nil && e.Batch != nil {
+		e.LeftOut = flaw.Error()
+	}
+}
+
+// cutLeftOut splits a line of JSON that begins with left_out into the batch and that text.
+func cutLeftOut(line []byte) (batch []byte, leftOut string) {
+	rest, found := bytes.CutPrefix(line, []byte(`{"left_out":`))
+	if !found {
+		return line, ""
+	}
+	var text string
+	value := json.NewDecoder(bytes.NewReader(rest))
+	if value.Decode(&text) != nil {
+		return line, ""
+	}
+	return append([]byte("{"), bytes.TrimPrefix(rest[value.InputOffset():], []byte(","))...), text
+}
+
+// FlawedRecord returns what goes in the topic for a batch with parts left out. It is
+// nil if there are none, or if the batch is within the limit only as Protobuf.
+func (e Entry) FlawedRecord() []byte {
+	if e.LeftOut == "" {
+		return nil
+	}
+	e.LogTime = 0
+	if line, err := e.MarshalJSON(); err == nil && bytes.HasPrefix(line, []byte(`{"left_out":`)) {
+		return line
+	}
+	return nil
 }
 
 // Usable reports whether Decode got anything.
@@ -58,9 +98,10 @@ func (e Entry) MarshalJSON() ([]byte, error) {
 		}{unsigned, e.LogTime})
 	}
 	line, err := json.Marshal(struct {
+		LeftOut string `json:"left_out,omitempty"`
 		*event.Batch
 		LogTime int64 `json:"log_time,omitempty"`
-	}{e.Batch, e.LogTime})
+	}{e.LeftOut, e.Batch, e.LogTime})
 	if len(line) > event.MaxBatchBytes {
 		return json.Marshal(packed{e.Batch.Proto(), e.LogTime})
 	}

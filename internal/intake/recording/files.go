@@ -194,7 +194,9 @@ func (f Files) decode(data []byte, logTime int64) (e Entry, warnings []string, e
 		return e, nil, err
 	}
 	e.LogTime = logTime
+	data, e.LeftOut = cutLeftOut(data)
 	e.Batch, warnings, err = event.DecodeWithWarnings(data)
+	e.note(err)
 	return e, warnings, err
 }
 

@@ -38,6 +38,9 @@ func (p *Publisher) Add(ctx context.Context, e Entry) error {
 func (p *Publisher) message(e Entry) (m stream.Message, err error) {
 	if e.Control == nil {
 		m = stream.Message{Topic: stream.Telemetry, User: e.Batch.User, Device: e.Batch.Device}
+		if m.Value = e.FlawedRecord(); m.Value != nil {
+			return m, nil
+		}
 		if m.Value, err = json.Marshal(e.Batch); len(m.Value) > event.MaxBatchBytes {
 			m.Value = e.Batch.Proto()
 		}
