@@ -8,6 +8,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/internal/learn/roc"
 	"github.com/bubblemap/bubblemap/internal/learn/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/sitting"
 	"github.com/bubblemap/bubblemap/internal/learn/svm"
 	"github.com/bubblemap/bubblemap/schemes"
 )
@@ -20,20 +21,6 @@ const (
 	// Enrolment data is too scant to tell smaller differences from luck.
 	minGain = 0.1
 )
-
-// track is one person's evidence for one scheme.
-type track struct {
-	rows schemes.Person
-	at   []int // where each cycle stands in a heldOut
-}
-
-func newTrack(cycles []Evidence, name string, offset int) track {
-	var t track
-	for _, i := range having(cycles, name) {
-		t.rows, t.at = append(t.rows, cycles[i].Rows[name]), append(t.at, offset+i)
-	}
-	return t
-}
 
 // trial is one scheme's view of a training set.
 type trial struct {
@@ -70,6 +57,14 @@ func (t trainingSet) enrol(scheme schemes.Scheme, report *Report) (part, heldOut
 	if err != nil {
 		return part{}, heldOut{}, err
 	}
+	p := part{name: scheme.Name(), traits: sitting.TraitsOf(scheme)}
+	p.trust, p.onlyDoubts = p.traits.Trust, p.traits.Context
+	if v.cohort != nil {
+		p.space = sitting.Fit(p.traits.Columns, v.owner.rows, v.cohortWithout(-1))
+	}
+	if p.space != nil {
+		v.addGallery(&p, best)
+	}
 	if report.Cohort = len(v.cohort); report.Cohort > 0 {
 		report.AUC = roc.AUC(present(best.margins.owner), present(best.margins.strangers))
 		if report.AUC < minAUC || best.sigmoid.Slope <= 0 {
@@ -79,7 +74,7 @@ func (t trainingSet) enrol(scheme schemes.Scheme, report *Report) (part, heldOut
 		return part{}, heldOut{}, errors.New("the owner's evidence never varies, and there is no cohort to compare it with")
 	}
 
-	p := part{name: scheme.Name(), sigmoid: best.sigmoid}
+	p.sigmoid = best.sigmoid
 	if p.model, err = best.learn(v.owner.rows, v.cohortWithout(-1)); err != nil {
 		return part{}, heldOut{}, err
 	}
@@ -133,8 +128,9 @@ func (v trial) choose(learners []schemes.Learner) (*candidate, error) {
 func (v trial) crossValidate(learn schemes.Learner) (heldOut, error) {
 	none := []float64{math.NaN()}
 	held := heldOut{slices.Repeat(none, v.ownerCycles), slices.Repeat(none, v.cohortCycles+v.ownerCycles)}
+	assigned := v.owner.folds()
 	for fold := range folds {
-		kept, out := v.owner.split(fold)
+		kept, out := v.owner.split(assigned, fold)
 		model, err := learn(kept.rows, v.cohortWithout(fold))
 		if err != nil {
 			return heldOut{}, err
@@ -154,25 +150,6 @@ func (v trial) crossValidate(learn schemes.Learner) (heldOut, error) {
 		return heldOut{}, errors.New("the model could judge none of the cohort's cycles")
 	}
 	return held, nil
-}
-
-// split holds out one fold. Where there is enough, a fold is two blocks apart in
-// time. One block may hold all of some activity, such as the only walk, and a
-// model that is blind to that says little of the one that trains on everything.
-func (t track) split(fold int) (kept, out track) {
-	const minBlock = 6 // cycles
-	blocks := folds
-	if len(t.rows) >= 2*folds*minBlock {
-		blocks *= 2
-	}
-	for i, rows := range t.rows {
-		to := &kept
-		if i*blocks/len(t.rows)%folds == fold {
-			to = &out
-		}
-		to.rows, to.at = append(to.rows, rows), append(to.at, t.at[i])
-	}
-	return kept, out
 }
 
 func (t track) judge(model schemes.Model, into []float64) {

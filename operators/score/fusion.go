@@ -9,11 +9,38 @@ import (
 	"github.com/bubblemap/bubblemap/internal/learn/signal"
 )
 
-// fuse combines the sum of n schemes' log-odds. Independent evidence adds up,
-// and evidence that is merely repeated averages. For Gaussian log-odds with the
-// same correlation between each pair, this is the exact rule in between.
-func fuse(sum float64, n int, overlap float64) float64 {
-	return sum / (1 + overlap*float64(n-1))
+// fusion combines the log-odds that the schemes give one cycle.
+type fusion struct {
+	// These are of the schemes that judge behaviour.
+	sum, trust, mostTrust float64
+
+	context    float64
+	hasContext bool
+}
+
+func (f *fusion) add(p *part, logOdds float64) {
+	if p.onlyDoubts {
+		f.context, f.hasContext = f.context+p.weight*logOdds, true
+		return
+	}
+	f.sum, f.trust, f.mostTrust = f.sum+p.trust*p.weight*logOdds, f.trust+p.trust, max(f.mostTrust, p.trust)
+}
+
+// logOdds returns NaN if no scheme was added.
+//
+// Independent evidence adds up, and evidence that is merely repeated averages. For
+// Gaussian log-odds with the same correlation between each pair, this is the exact
+// rule in between. A scheme counts as a fraction of the most trusted one present.
+// Beside behaviour, context can only add doubt: a thief may be in the usual place.
+func (f *fusion) logOdds(overlap float64) float64 {
+	switch {
+	case f.trust > 0:
+		shared := 1 + overlap*(f.trust/f.mostTrust-1)
+		return f.sum/f.mostTrust/shared + max(f.context, 0)/(shared+overlap)
+	case f.hasContext:
+		return f.context
+	}
+	return math.NaN()
 }
 
 // weigh puts the schemes on one scale, on which strangers' log-odds spread alike
@@ -22,11 +49,8 @@ func fuse(sum float64, n int, overlap float64) float64 {
 func weigh(parts []part) {
 	var logMean float64
 	for i, p := range parts {
-		var logOdds []float64
-		for _, s := range unpack(p.calibration.Strangers) {
-			logOdds = append(logOdds, min(max(math.Log(s/(1-s)), -maxLogOdds), maxLogOdds))
-		}
-		parts[i].weight = 1 / max(stat.PopStdDev(logOdds, nil), 1)
+		_, deviation := p.calibration.spread()
+		parts[i].weight = 1 / max(deviation, 1)
 		logMean += math.Log(parts[i].weight) / float64(len(parts))
 	}
 	for i := range parts {
@@ -71,15 +95,13 @@ func fuseCycles(parts []part, logOdds [][]float64, overlap float64) []float64 {
 	}
 	fused := make([]float64, len(logOdds[0]))
 	for i := range fused {
-		sum, n := 0.0, 0
+		var sum fusion
 		for k, scheme := range logOdds {
 			if finite(scheme[i]) {
-				sum, n = sum+parts[k].weight*scheme[i], n+1
+				sum.add(&parts[k], scheme[i])
 			}
 		}
-		if fused[i] = math.NaN(); n > 0 {
-			fused[i] = fuse(sum, n, overlap)
-		}
+		fused[i] = sum.logOdds(overlap)
 	}
 	return fused
 }
@@ -88,6 +110,19 @@ func fuseCycles(parts []part, logOdds [][]float64, overlap float64) []float64 {
 type calibration struct {
 	Owner     []uint16 `cbor:"1,keyasint"`
 	Strangers []uint16 `cbor:"2,keyasint"`
+}
+
+// spread returns how far strangers' mean log-odds lie above the owner's, and their deviation.
+func (c calibration) spread() (separation, deviation float64) {
+	logOdds := func(steps []uint16) []float64 {
+		all := unpack(steps)
+		for i, s := range all {
+			all[i] = min(max(math.Log(s/(1-s)), -maxLogOdds), maxLogOdds)
+		}
+		return all
+	}
+	mean, deviation := stat.PopMeanStdDev(logOdds(c.Strangers), nil)
+	return mean - stat.Mean(logOdds(c.Owner), nil), deviation
 }
 
 const maxCalibrationScores = 128

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/bubblemap/bubblemap/internal/learn/sitting"
 	"github.com/bubblemap/bubblemap/internal/learn/svm"
 	"github.com/bubblemap/bubblemap/schemes"
 )
@@ -13,7 +14,9 @@ import (
 type Profile struct {
 	parts   []part
 	reports []Report
-	// overlap is how much the schemes repeat each other, from 0 to 1; see fuse.
+	// behaviour is the parts that take part in a sitting.
+	behaviour []sitting.Scheme
+	// overlap is how much the schemes repeat each other, from 0 to 1; see fusion.
 	overlap     float64
 	calibration calibration
 }
@@ -25,6 +28,13 @@ type part struct {
 	sigmoid     svm.Sigmoid
 	calibration calibration
 	weight      float64 // in the fused score; see weigh
+	// trust is its share beside the other schemes, and onlyDoubts marks context. A model
+	// of format 1 was calibrated with all schemes fused alike, and goes on so.
+	onlyDoubts bool
+	trust      float64
+	traits     sitting.Traits
+	space      *sitting.Space  // nil in a one-class model, and in format 1
+	gallery    sitting.Gallery // nil unless it adds to the margin
 }
 
 // Report says how training went for one scheme.
@@ -61,9 +71,10 @@ func (p *Profile) Reports() []Report { return slices.Clone(p.reports) }
 // Score judges one cycle. It returns false if no scheme in use has evidence.
 func (p *Profile) Score(e Evidence) (Result, bool) {
 	var r Result
-	var sum float64
-	for _, part := range p.parts {
-		margin, ok := judge(part.model, e.Rows[part.name])
+	var sum fusion
+	for i := range p.parts {
+		part := &p.parts[i]
+		margin, ok := part.margin(e.Rows[part.name])
 		if !ok {
 			continue
 		}
@@ -72,12 +83,12 @@ func (p *Profile) Score(e Evidence) (Result, bool) {
 		}
 		logOdds := part.logOdds(margin)
 		r.Parts[part.name] = toScore(logOdds)
-		sum += part.weight * logOdds
+		sum.add(part, logOdds)
 	}
 	if r.Parts == nil {
 		return Result{}, false
 	}
-	r.Score = toScore(fuse(sum, len(r.Parts), p.overlap))
+	r.Score = toScore(sum.logOdds(p.overlap))
 	return r, true
 }
 

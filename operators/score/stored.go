@@ -1,19 +1,22 @@
 package score
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"slices"
 
+	"github.com/bubblemap/bubblemap/internal/learn/sitting"
 	"github.com/bubblemap/bubblemap/internal/learn/svm"
 	"github.com/bubblemap/bubblemap/internal/learn/versioned"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 
 // A stored profile is this byte, a storedProfile in CBOR, and a CRC-32 of both.
-const formatVersion = 1
+// Format 1 lacks the trust and the space.
+const formatVersion = 2
 
 type storedProfile struct {
 	Schemes     []storedScheme `cbor:"1,keyasint"`
@@ -23,15 +26,18 @@ type storedProfile struct {
 
 // storedScheme is a Report and, if the scheme is used, a part.
 type storedScheme struct {
-	Name        string      `cbor:"1,keyasint"`
-	Reason      string      `cbor:"2,keyasint,omitempty"`
-	Cycles      int         `cbor:"3,keyasint"`
-	Cohort      int         `cbor:"4,keyasint"`
-	AUC         float64     `cbor:"5,keyasint"`
-	Used        bool        `cbor:"6,keyasint"`
-	Model       []byte      `cbor:"7,keyasint,omitempty"`
-	Sigmoid     svm.Sigmoid `cbor:"8,keyasint"`
-	Calibration calibration `cbor:"9,keyasint"`
+	Name        string          `cbor:"1,keyasint"`
+	Reason      string          `cbor:"2,keyasint,omitempty"`
+	Cycles      int             `cbor:"3,keyasint"`
+	Cohort      int             `cbor:"4,keyasint"`
+	AUC         float64         `cbor:"5,keyasint"`
+	Used        bool            `cbor:"6,keyasint"`
+	Model       []byte          `cbor:"7,keyasint,omitempty"`
+	Sigmoid     svm.Sigmoid     `cbor:"8,keyasint"`
+	Calibration calibration     `cbor:"9,keyasint"`
+	Trust       float64         `cbor:"10,keyasint,omitempty"`
+	Space       *sitting.Space  `cbor:"11,keyasint,omitempty"`
+	Gallery     sitting.Gallery `cbor:"12,keyasint,omitempty"`
 }
 
 // MarshalBinary returns the form that [Load] reads. It starts with a format
@@ -47,6 +53,10 @@ func (p *Profile) MarshalBinary() ([]byte, error) {
 				return nil, fmt.Errorf("%s: %w", r.Scheme, err)
 			}
 			s.Model, s.Sigmoid, s.Calibration = model, parts[0].sigmoid, parts[0].calibration
+			s.Space, s.Gallery = parts[0].space, parts[0].gallery
+			if parts[0].onlyDoubts == parts[0].traits.Context { // else it came as format 1
+				s.Trust = parts[0].trust
+			}
 			parts = parts[1:]
 		}
 		stored.Schemes = append(stored.Schemes, s)
@@ -77,13 +87,20 @@ func Load(all []schemes.Scheme, data []byte) (*Profile, error) {
 		p.reports = append(p.reports, Report{s.Name, s.Used, s.Reason, s.Cycles, s.Cohort, s.AUC})
 		if s.Used {
 			model, err := scheme.Load(s.Model)
+			if err == nil && (s.Space != nil || s.Gallery != nil) {
+				err = s.Space.Check(s.Gallery)
+			}
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", s.Name, err)
 			}
-			p.parts = append(p.parts, part{name: s.Name, model: model, sigmoid: s.Sigmoid, calibration: s.Calibration})
+			traits := sitting.TraitsOf(scheme)
+			p.parts = append(p.parts, part{
+				name: s.Name, model: model, sigmoid: s.Sigmoid, calibration: s.Calibration,
+				trust: cmp.Or(s.Trust, 1), onlyDoubts: traits.Context && s.Trust > 0, traits: traits, space: s.Space, gallery: s.Gallery,
+			})
 		}
 	}
-	weigh(p.parts)
+	p.prepare()
 	if skipped {
 		var owner, strangers []uint16
 		for _, part := range p.parts {
@@ -95,17 +112,23 @@ func Load(all []schemes.Scheme, data []byte) (*Profile, error) {
 }
 
 func decode(data []byte) (stored storedProfile, err error) {
-	if err := versioned.Check(formatVersion, data); err != nil {
+	version := byte(formatVersion)
+	if len(data) > 0 && data[0] == 1 {
+		version = 1
+	}
+	if err := versioned.Check(version, data); err != nil {
 		return stored, err
 	}
 	end := len(data) - crc32.Size
 	if end < 1 || binary.BigEndian.Uint32(data[end:]) != crc32.ChecksumIEEE(data[:end]) {
 		return stored, errors.New("the model is damaged: its checksum does not match")
 	}
-	if err := versioned.Unmarshal(formatVersion, data[:end], &stored); err != nil {
+	if err := versioned.Unmarshal(version, data[:end], &stored); err != nil {
 		return stored, err
 	}
-	uncalibrated := func(s storedScheme) bool { return s.Used && (!s.Calibration.valid() || !stored.Calibration.valid()) }
+	uncalibrated := func(s storedScheme) bool {
+		return s.Used && (s.Trust < 0 || !s.Calibration.valid() || !stored.Calibration.valid())
+	}
 	if stored.Overlap < 0 || stored.Overlap > 1 || slices.ContainsFunc(stored.Schemes, uncalibrated) {
 		return stored, errors.New("the model is damaged: its calibration is impossible")
 	}

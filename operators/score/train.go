@@ -42,7 +42,7 @@ func Train(all []schemes.Scheme, owner []Evidence, cohort [][]Evidence) (*Profil
 		p.reports = append(p.reports, report)
 	}
 
-	weigh(p.parts)
+	p.prepare()
 	p.overlap = estimateOverlap(logOdds)
 	var own, strangers [][]float64
 	for _, held := range logOdds {

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/bubblemap/bubblemap/internal/learn/rowsvm"
+	"github.com/bubblemap/bubblemap/internal/learn/sitting"
 	"github.com/bubblemap/bubblemap/internal/learn/versioned"
 	"github.com/bubblemap/bubblemap/schemes"
 )
@@ -24,6 +25,8 @@ type scheme struct{}
 func statistics() rowsvm.Scheme { return rowsvm.Scheme{Version: version, Width: width, MaxVectors: 56} }
 
 func (scheme) Name() string { return "gait" }
+
+func (scheme) SittingTraits() sitting.Traits { return sitting.Traits{Columns: width, Slices: true} }
 
 // Features returns a row for each slice of walking: its statistics, then its trace.
 func (scheme) Features(c *schemes.Cycle) []schemes.Row {

@@ -6,10 +6,12 @@ package multisensor
 
 import (
 	"math"
+	"slices"
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/learn/rowsvm"
 	"github.com/bubblemap/bubblemap/internal/learn/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/sitting"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 
@@ -24,8 +26,13 @@ const (
 
 // New returns the scheme named "multisensor".
 func New() schemes.Scheme {
-	return rowsvm.Scheme{Title: "multisensor", Version: 1, Width: width, MaxVectors: 56, Whiten: true, Extract: features}
+	// Much of what it learns is the posture and the pocket of the day of enrolment.
+	traits := sitting.Traits{Trust: 0.25, Columns: width, Slices: true, Activity: moving}
+	return rowsvm.Scheme{Title: "multisensor", Version: 1, Width: width, MaxVectors: 56, Whiten: true, Traits: traits, Extract: features}
 }
+
+// moving reports whether some axis of the acceleration deviates by over 0.5 m/s².
+func moving(row schemes.Row) bool { return slices.Max(row[3:6]) > -math.Ln2 }
 
 func features(c *schemes.Cycle) []schemes.Row {
 	var rows []schemes.Row
@@ -83,6 +90,8 @@ func summariseAngles(s event.Series) signal.Cloud {
 func (s *slice) handled() bool {
 	const margin = 3 // times one axis's noise; three axes of noise alone come to √3
 	switch {
+	case s.accel.present && s.accel.OnDesk(), !s.accel.present && s.gravity.present && s.gravity.OnDesk():
+		return false
 	case s.gyro.present:
 		return s.gyro.Spread() > margin*signal.GyroNoise
 	case s.accel.present:

@@ -60,3 +60,16 @@ func TestOrientationAloneGivesTheTiltAndIgnoresTheHeading(t *testing.T) {
 		t.Errorf("facing south gives %v, and north %v", south, north)
 	}
 }
+
+func TestAPhoneThatIsTypedOnFlatOnADeskIsNoEvidence(t *testing.T) {
+	for tilt, want := range map[float32]int{0.3: 0, 3: 5} { // m/s² along y
+		c := schemes.Cycle{End: 15_000}
+		for dt := int32(0); dt < 15_000; dt += 20 {
+			knock := float32(dt/20%2) * 0.2
+			c.Accel = event.Series{DT: append(c.Accel.DT, dt), X: append(c.Accel.X, 0), Y: append(c.Accel.Y, tilt), Z: append(c.Accel.Z, 9.7+knock)}
+		}
+		if rows := multisensor.New().Features(&c); len(rows) != want {
+			t.Errorf("a tilt of %g gives %d rows, want %d", tilt, len(rows), want)
+		}
+	}
+}

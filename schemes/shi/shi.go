@@ -10,6 +10,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/bubblemap/bubblemap/internal/learn/sitting"
 	"github.com/bubblemap/bubblemap/internal/learn/versioned"
 	"github.com/bubblemap/bubblemap/schemes"
 )
@@ -22,6 +23,8 @@ func New() schemes.Scheme { return scheme{} }
 type scheme struct{}
 
 func (scheme) Name() string { return "shi" }
+
+func (scheme) SittingTraits() sitting.Traits { return sitting.Traits{Context: true} }
 
 func (scheme) Learners() []schemes.Learner { return []schemes.Learner{learn} }
 

@@ -10,12 +10,14 @@ import (
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/learn/rowsvm"
 	"github.com/bubblemap/bubblemap/internal/learn/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/sitting"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 
 const (
-	width      = 27
-	maxTouches = 32 // of one cycle; bounds the cost of any input
+	width       = 27
+	fingerWidth = 13 // the touch and the pause before it
+	maxTouches  = 32 // of one cycle; bounds the cost of any input
 
 	reach     = 200  // ms either side of a touch in which the phone reacts to it
 	bodyReach = 1000 // ms either side that show whether the person is walking
@@ -24,7 +26,9 @@ const (
 
 // New returns the scheme named "silentsense".
 func New() schemes.Scheme {
-	return rowsvm.Scheme{Title: "silentsense", Version: 1, Width: width, MaxVectors: 80, Extract: features}
+	// The rest of a row changes with the posture.
+	traits := sitting.Traits{Columns: fingerWidth}
+	return rowsvm.Scheme{Title: "silentsense", Version: 1, Width: width, MaxVectors: 80, Traits: traits, Extract: features}
 }
 
 func features(c *schemes.Cycle) []schemes.Row {
@@ -47,13 +51,17 @@ func features(c *schemes.Cycle) []schemes.Row {
 		}
 		row = rowsvm.AppendIf(row, pause < maxPause, signal.Log(float32(pause), 50))
 
+		// How a desk gives way says nothing of who taps.
+		tilt, tilted := around(c.Gravity, down, up, reach)
+		body, moved := around(c.Accel, down, down, bodyReach)
+		if moved && body.OnDesk() || !moved && tilted && tilt.OnDesk() {
+			felt, turned, tilted, moved = false, false, false, false
+		}
 		row = rowsvm.AppendIf(row, felt, accel.Mean[:]...)
 		row = rowsvm.AppendIf(row, felt, accel.LogDeviations(5*signal.AccelNoise)...)
 		row = rowsvm.AppendIf(row, turned, gyro.LogDeviations(5*signal.GyroNoise)...)
-		tilt, tilted := around(c.Gravity, down, up, reach)
 		row = rowsvm.AppendIf(row, tilted, tilt.LogDeviations(signal.GravityNoise)...)
 
-		body, moved := around(c.Accel, down, down, bodyReach)
 		vertical, horizontal := body.Split(body.Mean.Unit())
 		row = rowsvm.AppendIf(row, moved, signal.Log(vertical, signal.AccelNoise), signal.Log(horizontal, signal.AccelNoise))
 		if rows = append(rows, row); len(rows) == maxTouches {

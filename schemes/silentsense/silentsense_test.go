@@ -2,9 +2,11 @@ package silentsense_test
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/learn/rowsvm"
 	"github.com/bubblemap/bubblemap/schemes"
 	"github.com/bubblemap/bubblemap/schemes/silentsense"
 )
@@ -38,5 +40,16 @@ func TestTheReactionIsTheMotionNearTheTouch(t *testing.T) {
 func TestWithoutMotionOnlyTapsAreEvidence(t *testing.T) {
 	if rows := silentsense.New().Features(&schemes.Cycle{Strokes: []schemes.Stroke{touch(0, 300), touch(500, 0)}}); len(rows) != 1 {
 		t.Errorf("%d rows, want 1", len(rows))
+	}
+}
+
+func TestATapOnADeskIsJudgedByTheFingerAlone(t *testing.T) {
+	tap := schemes.Stroke{Points: []schemes.Point{{DT: 500, X: 100, Y: 100, Pressure: 0.5}, {DT: 580, X: 100, Y: 100, Pressure: 0.5}}}
+	for tilt, flat := range map[float32]bool{0.3: true, 3: false} {
+		accel := event.Series{DT: []int32{400, 500, 600}, X: make([]float32, 3), Y: []float32{tilt, tilt, tilt}, Z: []float32{9.7, 9.8, 9.7}}
+		row := silentsense.New().Features(&schemes.Cycle{End: 15_000, Strokes: []schemes.Stroke{tap}, Accel: accel})[0]
+		if hasMotion := slices.Max(row[13:]) != rowsvm.Missing; hasMotion == flat || row[4] != 0.5 {
+			t.Errorf("a tilt of %g gives %v", tilt, row)
+		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/internal/learn/rowsvm"
 	"github.com/bubblemap/bubblemap/internal/learn/signal"
+	"github.com/bubblemap/bubblemap/internal/learn/sitting"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 
@@ -19,7 +20,17 @@ const (
 
 // New returns the scheme named "touchalytics".
 func New() schemes.Scheme {
-	return rowsvm.Scheme{Title: "touchalytics", Version: 1, Width: width, MaxVectors: 96, Extract: features}
+	traits := sitting.Traits{Columns: width, Activity: sideways, Side: onTheLeft}
+	return rowsvm.Scheme{Title: "touchalytics", Version: 1, Width: width, MaxVectors: 96, Traits: traits, Extract: features}
+}
+
+// onTheLeft reports whether a stroke runs along the screen, within 25 mm of its left edge.
+func onTheLeft(row schemes.Row) bool { return !sideways(row) && row[0]+row[2] < 2*25 }
+
+// sideways reports whether a stroke runs more across the screen than along it.
+func sideways(row schemes.Row) bool {
+	const cosineOfTwiceTheAngle = 7
+	return row[cosineOfTwiceTheAngle] > 0
 }
 
 func features(c *schemes.Cycle) []schemes.Row {

@@ -164,3 +164,18 @@ func TestNoTokenIsStoredInClear(t *testing.T) {
 		t.Errorf("usable is %v, or the profile holds a token", p.Usable())
 	}
 }
+
+// The thief carries the phone about the owner's own places.
+func TestAThiefGainsNothingFromTheOwnersContext(t *testing.T) {
+	p := train(t, newPerson(1).evidence(12, everything), cohort(5, 3, everything))
+	usual := newPerson(1).evidence(1, everything)[0].Rows["shi"]
+	for _, e := range newPerson(2).evidence(3, everything) {
+		strange, _ := p.Score(e)
+		e.Rows["shi"] = usual
+		atHome, _ := p.Score(e)
+		delete(e.Rows, "shi")
+		if bare, _ := p.Score(e); atHome.Parts["shi"] > 0.5 || atHome.Score != bare.Score || strange.Score < bare.Score {
+			t.Errorf("the thief scores %v at home, %v with no context and %v elsewhere", atHome, bare, strange)
+		}
+	}
+}

@@ -49,6 +49,12 @@ func TestAStoredProfileKeepsItsMeaning(t *testing.T) {
 			}
 		}
 	}
+	for _, name := range []string{"v1", "v2"} {
+		keepsItsMeaning(t, name)
+	}
+}
+
+func keepsItsMeaning(t *testing.T, name string) {
 	read := func(name string) []byte {
 		data, err := os.ReadFile("testdata/" + name)
 		if err != nil {
@@ -57,10 +63,10 @@ func TestAStoredProfileKeepsItsMeaning(t *testing.T) {
 		return data
 	}
 	var want []score.Result
-	if err := json.Unmarshal(read("v1.json"), &want); err != nil {
+	if err := json.Unmarshal(read(name+".json"), &want); err != nil {
 		t.Fatal(err)
 	}
-	p, err := score.Load(builtin.Schemes(), read("v1.profile"))
+	p, err := score.Load(builtin.Schemes(), read(name+".profile"))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -39,6 +39,10 @@ func (s Scheme) fit(with settings, owner schemes.Person, cohort []schemes.Person
 		return nil, errors.New("no feature varies")
 	}
 
+	for _, c := range m.Columns {
+		mean, _ := signal.Moments(appendColumn(nil, own, c.Index))
+		m.Usual = append(m.Usual, min(max((mean-c.Mean)*c.Scale, -maxDeviations), maxDeviations))
+	}
 	positive := m.points(own, own)
 	negative := m.points(slices.Concat(people[1:]...), own)
 	gamma := with.gamma / float64(len(m.Columns))

@@ -17,6 +17,9 @@ type model struct {
 	OneClass  bool       `cbor:"3,keyasint"`
 	SVM       *svm.Model `cbor:"4,keyasint"`
 	Whitening whitening  `cbor:"5,keyasint,omitempty"`
+	// Usual is the owner's mean of each scaled column, which stands in for a missing
+	// value. Without it, everyone's mean does.
+	Usual []float32 `cbor:"6,keyasint,omitempty"`
 }
 
 // column is a feature that the model uses.
@@ -29,12 +32,14 @@ type column struct {
 // maxDeviations keeps one wild value from deciding a row.
 const maxDeviations = 5
 
-// scale standardises a row into point, with the mean for what is missing. It
+// scale standardises a row into point, with the usual value for what is missing. It
 // reports whether the row had at least a third of the features.
 func (m *model) scale(point []float32, row schemes.Row) bool {
 	present := 0
 	for i, c := range m.Columns {
-		point[i] = 0
+		if point[i] = 0; m.Usual != nil {
+			point[i] = m.Usual[i]
+		}
 		if v := row[c.Index]; v != Missing {
 			point[i] = min(max((v-c.Mean)*c.Scale, -maxDeviations), maxDeviations)
 			present++
@@ -87,6 +92,9 @@ func (s Scheme) Load(data []byte) (schemes.Model, error) {
 	}
 	if n := len(m.Columns); m.Whitening != nil && len(m.Whitening) != n*(n+1)/2 {
 		return nil, errors.New("the model is damaged: its whitening does not match the features")
+	}
+	if m.Usual != nil && len(m.Usual) != len(m.Columns) {
+		return nil, errors.New("the model is damaged: its usual values do not match the features")
 	}
 	if err := m.SVM.Check(len(m.Columns)); err != nil {
 		return nil, fmt.Errorf("the model is damaged: %w", err)

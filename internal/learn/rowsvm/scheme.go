@@ -7,6 +7,7 @@ package rowsvm
 import (
 	"math"
 
+	"github.com/bubblemap/bubblemap/internal/learn/sitting"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 
@@ -37,12 +38,17 @@ type Scheme struct {
 	// Whiten suits features that rise and fall together. It costs a model half of
 	// Width² numbers, and needs a cohort.
 	Whiten bool
+	// Traits says how the scheme takes part in fusion and in sittings.
+	Traits sitting.Traits
 	// Extract returns a cycle's rows.
 	Extract func(*schemes.Cycle) []schemes.Row
 }
 
 // Name implements [schemes.Scheme].
 func (s Scheme) Name() string { return s.Title }
+
+// SittingTraits is for [sitting.TraitsOf].
+func (s Scheme) SittingTraits() sitting.Traits { return s.Traits }
 
 // Features implements [schemes.Scheme].
 func (s Scheme) Features(c *schemes.Cycle) []schemes.Row { return s.Extract(c) }

@@ -45,6 +45,13 @@ func Summarise(s event.Series) Cloud {
 	}
 }
 
+// OnDesk reports whether a cloud of acceleration or of gravity is that of a phone
+// that lies face up, to within 6°, and is at most knocked by taps.
+func (c Cloud) OnDesk() bool {
+	const cosine, knocks = 0.9945, 0.3 // m/s²
+	return c.Mean[2] > cosine*c.Mean.Length() && c.Spread() < knocks
+}
+
 // Spread returns the root mean square distance of the samples from their mean.
 func (c Cloud) Spread() float32 { return Sqrt(c.Variance[0] + c.Variance[1] + c.Variance[2]) }
 
