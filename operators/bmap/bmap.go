@@ -93,6 +93,9 @@ func (s *State) Locked() bool { return s.Position > float64(s.Levels-2) }
 type Step struct {
 	From, To int
 	Reason   Reason
+	// Changed means that the comparison with the sitting decided the level, and not
+	// that with the enrolled model.
+	Changed bool
 	// Exploded means that this input burst the legitimate bubble, or used up
 	// the last attempt at the PIN.
 	Exploded bool
@@ -112,7 +115,7 @@ func New(config Config, calibration Calibration) (*Map, error) {
 	}
 	m := &Map{config: config, calibration: calibration, initial: calibration.bubbles()}
 	if config.Policy == Balanced && calibration.owner != nil {
-		m.scale = newScale(calibration.strangers.deviation, config.FalseLocks)
+		m.scale = newScale(calibration, config.FalseLocks)
 		m.initial = m.scale.bubbles(0)
 	}
 	m.limit = Bubbles{
@@ -131,7 +134,7 @@ func (m *Map) Anchor(s *State) Bubbles {
 	if m.scale == nil {
 		return m.initial
 	}
-	return s.Bubbles
+	return m.scale.bubbles(s.Sitting.offset())
 }
 
 // Start returns the state of a new device, at the top level.
@@ -145,6 +148,9 @@ func (m *Map) Start() State {
 func (m *Map) Adopt(s *State) {
 	fresh := m.Start()
 	fresh.Position, fresh.Falling, fresh.Gap = s.Position, s.Falling, s.Gap
+	if s.Levels == fresh.Levels {
+		fresh.Sitting.Lift, fresh.Sitting.Floor = s.Sitting.Lift, s.Sitting.Floor
+	}
 	fresh.Steady = min(s.Steady, fresh.Levels-1)
 	fresh.WrongPasscodes, fresh.WrongPINs, fresh.Exploded = s.WrongPasscodes, s.WrongPINs, s.Exploded
 	if s.Levels != fresh.Levels {

@@ -101,7 +101,7 @@ const (
 // spill over the edge.
 type distribution struct {
 	lowest, highest float64 // of the scores
-	deviation       float64 // of their log-odds
+	mean, deviation float64 // of their log-odds
 	table           [knots]float32
 }
 
@@ -112,6 +112,7 @@ func estimate(scores []float64) *distribution {
 	for i, s := range sorted {
 		z[i] = min(max(logOdds(s), 2-maxLogOdds), maxLogOdds-2)
 	}
+	d.mean = stat.Mean(z, nil)
 	bandwidth := minBandwidth
 	if len(z) > 1 { // Silverman's rule
 		iqr := stat.Quantile(0.75, stat.Empirical, z, nil) - stat.Quantile(0.25, stat.Empirical, z, nil)

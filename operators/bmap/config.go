@@ -26,7 +26,7 @@ type Config struct {
 	// Theta is θ and θ′. The owner's bubble stops growing once it holds the
 	// share 1−θ of strangers' scores, and the other bubble likewise.
 	Theta float64
-	// FalseLocks is the budget of false locks per 100 scored cycles, from 0.1 to
+	// FalseLocks is the budget of false locks per 100 scored cycles, from 0.01 to
 	// 5. [Balanced] derives each device's bubbles from it. It has no effect on
 	// [Paper], or on bubbles that were declared.
 	FalseLocks float64
@@ -34,7 +34,7 @@ type Config struct {
 
 // Defaults returns the policy's default settings, with four levels.
 func Defaults(policy Policy) Config {
-	c := Config{Policy: policy, Levels: 4, MaxGap: 20, MaxAttempts: 5, Theta: 0.75, FalseLocks: 1}
+	c := Config{Policy: policy, Levels: 4, MaxGap: 20, MaxAttempts: 5, Theta: 0.75, FalseLocks: 0.1}
 	if policy == Paper {
 		c.MaxGap = 8
 	}
@@ -54,8 +54,8 @@ func (c Config) Check() error {
 		return fmt.Errorf("max_attempts is %d, and must be at least 1", c.MaxAttempts)
 	case !(0 <= c.Theta && c.Theta <= 1):
 		return fmt.Errorf("theta is %g, and must be from 0 to 1", c.Theta)
-	case !(0.1 <= c.FalseLocks && c.FalseLocks <= 5):
-		return fmt.Errorf("false_locks is %g, and must be from 0.1 to 5 per 100 cycles", c.FalseLocks)
+	case !(0.01 <= c.FalseLocks && c.FalseLocks <= 5):
+		return fmt.Errorf("false_locks is %g, and must be from 0.01 to 5 per 100 cycles", c.FalseLocks)
 	}
 	return nil
 }

@@ -14,6 +14,7 @@ func (m *Map) Passcode(s *State, cycle int64, correct bool) Step {
 			m.scale.confirm(s, cycle)
 		}
 		s.Position, s.Falling, s.Gap, s.Steady, s.WrongPasscodes = 0, false, 0, 0, 0
+		s.Sitting.Lift, s.Sitting.Floor = 0, 0
 		step.Reason = Passcode
 	default:
 		beta := s.Beta

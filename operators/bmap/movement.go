@@ -6,52 +6,47 @@ import "math"
 // cycle. Cycles are numbered by time, so that a gap in the numbers is a gap in
 // the evidence. A score never lifts a lock, and a NaN is no score.
 func (m *Map) Observe(s *State, cycle int64, score float64) Step {
-	return m.observe(s, cycle, score, s.Locked())
+	return m.observe(s, cycle, Evidence{Score: score}, s.Locked())
 }
 
 // Track is [Map.Observe] with no lock holding, to measure how well the position
 // tells people apart. It lets a score open a locked device, so never enforce it.
 func (m *Map) Track(s *State, cycle int64, score float64) Step {
-	return m.observe(s, cycle, score, s.Exploded)
+	return m.observe(s, cycle, Evidence{Score: score}, s.Exploded)
 }
 
 // ObserveSuspect is [Map.Observe] for a score that may be a copy of the owner's
 // past behaviour. It can lower privilege, and never raises it.
 func (m *Map) ObserveSuspect(s *State, cycle int64, score float64) Step {
-	s.Sitting.Trusted = 0
-	position, steady := s.Position, s.Steady
-	step := m.Observe(s, cycle, score)
-	if s.Position <= position {
-		s.Position, s.Steady = position, steady
-	}
-	step.To = s.Level()
-	return step
+	return m.Weigh(s, cycle, Evidence{Score: score, Suspect: true})
 }
 
-func (m *Map) observe(s *State, cycle int64, score float64, held bool) Step {
+func (m *Map) observe(s *State, cycle int64, e Evidence, held bool) Step {
 	step := Step{From: s.Level(), To: s.Level(), Reason: Behavior}
-	if math.IsNaN(score) {
+	if math.IsNaN(e.Score) {
 		return step
 	}
 	elapsed := cycle - s.ScoreCycle
-	s.Score, s.ScoreCycle = min(max(score, 0), 1), cycle
+	s.Score, s.ScoreCycle = min(max(e.Score, 0), 1), cycle
 	s.Cycles++
 	if held {
 		return step
 	}
 	if m.scale != nil {
-		m.scale.resume(s, elapsed)
+		m.scale.resume(s, elapsed, e)
 	}
 	switch {
 	case s.Score <= s.Alpha:
 		s.Falling, s.Gap = false, 0
-		m.move(s)
+		m.move(s, e)
 	case s.Score >= s.Beta:
 		s.Falling, s.Gap = true, 0
-		m.move(s)
+		m.move(s, e)
+	case e.judgement() == vouched: // its slack is too wide for a run in it to mean much
+		m.move(s, e)
 	case s.Gap <= m.config.MaxGap:
 		s.Gap++
-		m.move(s)
+		m.move(s, e)
 	default:
 		s.Gap++
 		s.lock()
@@ -60,13 +55,13 @@ func (m *Map) observe(s *State, cycle int64, score float64, held bool) Step {
 	if m.scale != nil {
 		m.scale.follow(s)
 	}
-	step.To = s.Level()
+	step.To, step.Changed = s.Level(), s.Sitting.Lift > 0
 	return step
 }
 
-func (m *Map) move(s *State) {
+func (m *Map) move(s *State, e Evidence) {
 	if m.config.Policy == Balanced {
-		s.weigh(m.scale.depth(s))
+		m.scale.move(s, e)
 		return
 	}
 	const baseRise, baseFall = 0.5, 1 // μ_l and μ_a
@@ -90,9 +85,9 @@ const (
 	deepFall = 0.05 // more for a score deep in the bubble, of which the sixth locks
 )
 
-// weigh is the step of [Balanced]. It is bounded, however extreme the score. Across
-// the slack, it goes evenly from a full rise to a full fall.
-func (s *State) weigh(depth float64) {
+// move is the step of [Balanced]. It is bounded, however extreme the score. Across
+// the slack, it goes evenly from a full rise to a full fall. The scale may be nil.
+func (c *scale) move(s *State, e Evidence) {
 	var across float64
 	switch {
 	case s.Score >= s.Beta:
@@ -100,10 +95,33 @@ func (s *State) weigh(depth float64) {
 	case s.Score > s.Alpha:
 		across = (s.Score - s.Alpha) / (s.Beta - s.Alpha)
 	}
-	level, way := s.Level(), float64(s.Levels-2)
-	by := across*(fullFall+fullRise) - fullRise + depth*deepFall
+	level, way, t := s.Level(), float64(s.Levels-2), &s.Sitting
+	by := across*(fullFall+fullRise) - fullRise + c.depth(s)*deepFall
+	if e.judgement() == vouched {
+		by = c.vouchedStep(s, e)
+	}
 	s.Falling = by > 0
+
+	if e.Age == 1 { // the last sitting's doubt stays, and is now the model's to clear
+		t.Lift = 0
+	}
+	was, lifted := s.Position, t.Lift > 0
+	s.Position -= t.Lift
+	if e.judgement() != plain {
+		by = c.brake(s.Position/way, by, e.judgement())
+	}
 	s.advance(way * by)
+	var least float64
+	switch {
+	case e.Age > 0:
+		t.Floor, least = s.Position, min(way*c.changed(e), way+1)
+	case lifted:
+		s.Position, least = max(s.Position, t.Floor), was
+	default:
+		s.Position = max(s.Position, t.Floor)
+	}
+	t.Lift = max(least-s.Position, 0)
+	s.advance(t.Lift)
 
 	// The open levels share the way equally. A level that was lost comes back
 	// only when the position has crossed the whole of the share above it.

@@ -13,6 +13,13 @@ type Sitting struct {
 	// Trusted is how many more scores the passcode of the cycle Unlocked vouches for.
 	Trusted  int
 	Unlocked int64
+	// Lift is the part of the position that only a change of hands accounts for.
+	Lift float64 `cbor:"Lift,omitempty"`
+	// Floor is the rest of it at the latest score of a sitting. No other score takes
+	// the position below that, so a thief gains nothing from the owner's usual place.
+	Floor float64 `cbor:"Floor,omitempty"`
+	// Judgement is how the bubbles were placed for the latest score.
+	Judgement uint8 `cbor:"Judgement,omitempty"`
 }
 
 // Distances are in deviations, as in [Sitting].
@@ -45,22 +52,48 @@ type scale struct {
 	deviation float64 // of the log-odds of strangers' scores
 	middle    float64 // of the slack, with no offset
 	headroom  float64
+
+	room       float64 // in both of those, for a budget below 1
+	reach      float64 // in log-odds, from the middle to each bubble in a vouched sitting
+	creep      float64 // the longest step beyond the prompt
+	changeLock float64 // the log-odds of a change of hands that lock
 }
 
 // newScale keeps to a budget as Chebyshev's inequality would, since an owner's bad
 // days have a heavy tail: the distance goes with one over the root of the rate.
-func newScale(deviation, falseLocks float64) *scale {
+func newScale(from Calibration, falseLocks float64) *scale {
 	room := 1/math.Sqrt(falseLocks) - 1
-	return &scale{deviation: max(deviation, minDeviation), middle: startAt + room, headroom: headroom + room}
+	beyond := max(room-2.2, 0) // below a budget of 0.1, owners' changes of posture have a heavier tail still
+	return &scale{
+		deviation: max(from.strangers.deviation, minDeviation), middle: startAt + room, headroom: headroom + room, room: max(room, 0),
+		reach:      max(from.strangers.mean-from.owner.mean, minDeviation) / 2,
+		creep:      (1 - prompt) / max(6.5/falseLocks-5, 1.5),
+		changeLock: room/2 - 0.83 + 0.06*beyond*beyond,
+	}
+}
+
+// place sets the bubbles for the state's judgement and offset.
+func (c *scale) place(s *State) {
+	switch t := &s.Sitting; judgement(t.Judgement) {
+	case vouched:
+		s.Bubbles = between(-c.reach, c.reach)
+	case unvouched:
+		s.Bubbles = c.bubbles(t.offset() - c.room)
+	default:
+		s.Bubbles = c.bubbles(t.offset())
+	}
 }
 
 func (c *scale) bubbles(offset float64) Bubbles {
+	return between((c.middle+offset-halfSlack)*c.deviation, (c.middle+offset+halfSlack)*c.deviation)
+}
+
+// between returns the bubbles that end at these log-odds.
+func between(low, high float64) Bubbles {
 	const highest = 0.999 // some scores must always count as a stranger's
-	at := func(side float64) float64 {
-		return math.Round(1e4/(1+math.Exp(-(c.middle+offset+side)*c.deviation))) / 1e4
-	}
-	beta := min(max(at(halfSlack), minSlack), highest)
-	return Bubbles{min(at(-halfSlack), beta-minSlack), beta}
+	at := func(logOdds float64) float64 { return math.Round(1e4/(1+math.Exp(-logOdds))) / 1e4 }
+	beta := min(max(at(high), minSlack), highest)
+	return Bubbles{min(at(low), beta-minSlack), beta}
 }
 
 // offsetOf returns the offset that would put the middle of the slack on a score.
@@ -78,12 +111,14 @@ func (c *scale) depth(s *State) float64 {
 
 func (t *Sitting) offset() float64 { return max(min(t.Allowance, t.Usual), -maxCloseIn) }
 
-// resume starts a new sitting after a pause, since the last may not be like it.
-func (c *scale) resume(s *State, elapsed int64) {
-	if elapsed > pause {
+// resume places the bubbles for a score. After a pause they start again, since the
+// last sitting may not be like this one.
+func (c *scale) resume(s *State, elapsed int64, e Evidence) {
+	if elapsed > pause || e.Age == 1 {
 		s.Sitting.Usual = s.Sitting.Allowance
-		s.Bubbles = c.bubbles(s.Sitting.offset())
 	}
+	s.Sitting.Judgement = uint8(e.judgement())
+	c.place(s)
 }
 
 // follow moves the bubbles after a score has been judged. Whatever scores do
@@ -103,7 +138,7 @@ func (c *scale) follow(s *State) {
 		t.Usual += usualWeight * (wanted - t.Usual)
 	}
 	t.Allowance -= min(max(t.Allowance, -relaxation), relaxation)
-	s.Bubbles = c.bubbles(t.offset())
+	c.place(s)
 }
 
 // confirm takes a correct passcode, before the unlock. The scores that led up to
@@ -114,7 +149,7 @@ func (c *scale) confirm(s *State, cycle int64) {
 		s.Sitting.Trusted, s.Sitting.Unlocked = trustedScores, cycle
 	}
 	s.Sitting.Usual = s.Sitting.Allowance
-	s.Bubbles = c.bubbles(s.Sitting.offset())
+	c.place(s)
 }
 
 // press takes a wrong passcode, after it has brought β down from was. The offset
@@ -125,5 +160,5 @@ func (c *scale) press(s *State, was float64) {
 	if s.Beta < was {
 		t.Allowance = max(t.offset()-c.offsetOf(was)+c.offsetOf(s.Beta), -maxCloseIn)
 	}
-	s.Bubbles = c.bubbles(t.offset())
+	c.place(s)
 }
