@@ -76,12 +76,23 @@ type Change struct {
 	// Both are absent if no score caused it.
 	Score   *float64           `json:"score,omitempty"`
 	Schemes map[string]float64 `json:"schemes,omitempty"`
+	// Comparison is [ByModel] or [BySitting]: the one that decided the level. It is
+	// absent if the score belongs to no sitting, as with an external scheme.
+	Comparison string `json:"comparison,omitempty"`
+	// SittingScore is how likely it is that the phone changed hands during the sitting.
+	SittingScore *float64 `json:"sitting_score,omitempty"`
 	// Alpha and Beta are the bubbles after the change.
 	Alpha float64 `json:"alpha"`
 	Beta  float64 `json:"beta"`
 	// Enforce is false if subscribers should only watch, as in shadow mode.
 	Enforce bool `json:"enforce"`
 }
+
+// The comparisons that can raise a doubt.
+const (
+	ByModel   = "model"   // the holder is unlike the enrolled owner
+	BySitting = "sitting" // the holder is unlike whoever began the sitting
+)
 
 // Notice is news of a device other than a change of level.
 type Notice struct {
@@ -117,6 +128,9 @@ type Scored struct {
 	Level   Level              `json:"level"`
 	Alpha   float64            `json:"alpha"`
 	Beta    float64            `json:"beta"`
+	// Comparison and SittingScore are as in [Change].
+	Comparison   string   `json:"comparison,omitempty"`
+	SittingScore *float64 `json:"sitting_score,omitempty"`
 }
 
 // Rejection says that a record, or a part of it, was not used. It holds no

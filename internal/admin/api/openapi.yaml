@@ -297,6 +297,8 @@ components:
               schemes: {type: object, additionalProperties: {type: number}}
               alpha: {type: number}
               beta: {type: number}
+              sitting_score: {type: number, description: How likely it is that the phone changed hands during the sitting.}
+              comparison: {enum: [model, sitting], description: The comparison that decided the level.}
     Export:
       type: object
       required: [user, devices]
@@ -308,6 +310,14 @@ components:
             $ref: "#/components/schemas/Detail"
             properties:
               device_kind: {type: string}
+              sittings:
+                description: The summaries that are kept of recent sittings, by what each is for.
+                type: object
+                properties:
+                  current: {type: object, description: The sitting that is going on.}
+                  earlier: {type: object, description: The latest one that a credential began.}
+                  to_learn: {type: object, description: The part of the current one that the model may learn.}
+                  awaiting_confirmation: {type: object, description: An earlier one that the model learns if a later one agrees.}
               features:
                 type: array
                 items:

@@ -47,6 +47,9 @@ type Point struct {
 	Schemes map[string]float64 `json:"schemes,omitempty"`
 	Alpha   float64            `json:"alpha"`
 	Beta    float64            `json:"beta"`
+	// SittingScore and Comparison are as in [event.Change].
+	SittingScore *float64 `json:"sitting_score,omitempty"`
+	Comparison   string   `json:"comparison,omitempty"`
 }
 
 // record is a user's state, and where it is.
@@ -108,6 +111,10 @@ func (f *Fleet) detail(ctx context.Context, r record, id string) (Detail, error)
 		if p.Kind == device.Scored {
 			point.Score = new(float64(p.Score) / 1e4)
 		}
+		if p.Change > 0 {
+			point.SittingScore = new(float64(p.Change) / 1e4)
+		}
+		point.Comparison = p.Comparison
 		for scheme, part := range p.Parts {
 			point.Schemes[scheme] = float64(part) / 1e4
 		}
@@ -127,6 +134,8 @@ type ExportedDevice struct {
 	Detail
 	Kind     string     `json:"device_kind,omitempty"`
 	Features []Features `json:"features"`
+	// Sittings is the summaries that are kept of recent sittings.
+	Sittings map[string]score.Reference `json:"sittings"`
 }
 
 // Features is one scheme's rows from one cycle.
@@ -144,7 +153,7 @@ func (f *Fleet) Export(ctx context.Context, user string) (Export, error) {
 	}
 	export := Export{User: user}
 	for _, id := range slices.Sorted(maps.Keys(r.Devices)) {
-		d := ExportedDevice{Kind: r.Devices[id].Kind}
+		d := ExportedDevice{Kind: r.Devices[id].Kind, Sittings: r.Devices[id].Sittings()}
 		if d.Detail, err = f.detail(ctx, r, id); err == nil {
 			d.Features, err = f.features(ctx, r, id)
 		}

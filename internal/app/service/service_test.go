@@ -202,6 +202,7 @@ func TestOnePersonAloneEnrolsAndIsRetrainedOnceThereIsACohort(t *testing.T) {
 	r, phones := start(t, touchOnly), simulate.Fleet(5, 1, time.UnixMilli(epoch))
 	r.play(3*time.Minute, phones[0])
 	alone := r.awaitDevice("sim-01", enrolled)
+	r.play(3*time.Minute, phones[0])
 	phones[0].Steal()
 	r.play(5*time.Minute, phones[0])
 	r.awaitDevice("sim-01", func(d fleet.Device) bool { return d.Locked })
@@ -278,9 +279,12 @@ func TestOnlyAPasscodeUpdatesAModelAndAnOperatorCanTakeThatBack(t *testing.T) {
 	}
 
 	// To the service, an owner who has changed is a stranger who knows the passcode.
-	for range 4 {
+	for range 2 {
+		phone.Now += time.Hour.Milliseconds()
 		r.send("sim-01", batch("sim-01", int(phone.Now-epoch)/1000, passcode))
-		r.play(6*time.Minute, phone)
+		r.play(150*time.Second, phone)
+		r.send("sim-01", batch("sim-01", int(phone.Now-epoch)/1000, passcode)) // at the prompt
+		r.play(3*time.Minute, phone)
 	}
 	updated := r.awaitDevice("sim-01", func(d fleet.Device) bool { return d.Model != first && !d.Training && caughtUp(d) })
 	r.send("sim-01", batch("sim-01", int(phone.Now-epoch)/1000, passcode))
@@ -291,5 +295,5 @@ func TestOnlyAPasscodeUpdatesAModelAndAnOperatorCanTakeThatBack(t *testing.T) {
 
 	testenv.Must(t, r.Operator.Act(t.Context(), control.Rollback, "sim-01", "phone"))
 	r.play(6*time.Minute, phone)
-	r.awaitDevice("sim-01", func(d fleet.Device) bool { return d.Model == first && d.Locked })
+	r.awaitDevice("sim-01", func(d fleet.Device) bool { return d.Model == first && d.Level.Level == 3 })
 }

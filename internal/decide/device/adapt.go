@@ -5,15 +5,20 @@ import (
 	"github.com/bubblemap/bubblemap/operators/score"
 )
 
-// learn passes a cycle on to enrolment and to the model's updates. own is what
-// the model made of it.
-func (d *Device) learn(e score.Evidence, own score.Result, suspect bool) {
+// learn passes a cycle on to enrolment and to the model's updates. Its age in the
+// sitting is 0 if it has no part in one.
+func (d *Device) learn(e score.Evidence, age int, suspect bool, change score.Change) {
 	switch update := &d.Enrolment.Update; {
-	case !d.rules.Enrol.Update || len(own.Parts) == 0:
-	case suspect:
+	case !update.Open || d.profile == nil:
+	case suspect || change.Doubtful() || d.BMap.Level() >= d.BMap.Levels-1:
 		update.Doubt()
-	default:
-		d.write(d.Enrolment.Confirm(d.subject(), d.cycleOf(e.Time), e, d.profile.Rank(own.Score), d.BMap.Level())...)
+	case age > 0:
+		if slot, keep := update.Scored(age, d.Sitting.Reference); keep {
+			d.write(d.Enrolment.Keep(d.subject(), slot, e))
+		}
+		if update.Confirm(age, d.profile.Same) {
+			d.write(d.Enrolment.Retrain(d.subject())...)
+		}
 	}
 	// A scheme enrols only a holder who is not in doubt.
 	if d.BMap.Position == 0 && !suspect && d.BMap.WrongPasscodes == 0 {

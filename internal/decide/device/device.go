@@ -95,6 +95,7 @@ func (d *Device) Flush() {
 func (d *Device) Cycle(c *schemes.Cycle, suspect bool) bool {
 	d.out.Cycles++
 	d.noteScreen(c)
+	defer d.endAtLockedScreen(c)
 	// By the log's time where there is one, which the device cannot set back.
 	if cmp.Or(d.Window.Heard, c.Start) < d.PausedUntil || d.Backlog.covers(c.Start) {
 		return false
@@ -115,19 +116,20 @@ func (d *Device) Judge(c *schemes.Cycle, evidence score.Evidence, suspect bool) 
 	if d.profile != nil {
 		own, _ = d.profile.Score(evidence)
 	}
-	anchor := d.bubbles.Anchor(&d.BMap)
+	cycle := d.cycleOf(c.Start)
+	e, change := d.weigh(cycle, evidence, own)
+	anchor, builtin := d.bubbles.Anchor(&d.BMap), len(own.Parts)
 	result, scored := score.Blend(own, c, d.rules.External, anchor.Alpha, anchor.Beta)
 	if scored {
-		observe := d.bubbles.Observe
-		if suspect {
-			observe = d.bubbles.ObserveSuspect
-		}
-		d.publish(observe(&d.BMap, d.cycleOf(c.Start), Shifted(result.Score, d.Shift)), c.End, &result)
-		d.remember(c.End, Scored, result)
+		e.Score, e.Declared, e.Suspect = Shifted(result.Score, d.Shift), len(result.Parts) > builtin, suspect
+		step := d.bubbles.Weigh(&d.BMap, cycle, e)
+		verdict := verdict{Result: result, change: change, age: e.Age, bySitting: step.Changed}
+		d.publishScore(step, c.End, &verdict)
+		d.remember(c.End, Scored, verdict)
 		d.advise(c.End)
 		d.out.Scored++
 	}
-	d.learn(evidence, own, suspect)
+	d.learn(evidence, e.Age, suspect, change)
 	return scored
 }
 
@@ -146,6 +148,7 @@ func (d *Device) wanted(at int64) []schemes.Scheme {
 // Credential implements [window.Receiver].
 func (d *Device) Credential(c window.Credential) {
 	d.Changed = true
+	level := d.BMap.Level()
 	d.noteCredential(c)
 	switch c.Kind() {
 	case event.PIN:
@@ -155,18 +158,19 @@ func (d *Device) Credential(c window.Credential) {
 	default:
 		d.publish(d.bubbles.Passcode(&d.BMap, d.cycleOf(c.Time), c.Correct), c.Time, nil)
 	}
-	d.remember(c.Time, kindOf(c), score.Result{})
-	opened := c.Correct && !d.BMap.Exploded
-	d.Enrolment.Update.Credential(d.cycleOf(c.Time), opened)
-	if opened {
+	d.remember(c.Time, kindOf(c), verdict{})
+	if c.Correct && !d.BMap.Exploded {
+		d.beginSitting(d.cycleOf(c.Time), level)
 		d.approve(c.Time)
+	} else {
+		d.Enrolment.Update.Doubt()
 	}
 	d.advise(c.Time)
 }
 
 // TakesBiometric implements [window.BiometricReceiver].
 func (d *Device) TakesBiometric() bool {
-	return !d.BMap.Exploded && !(d.rules.NeedPasscode && d.BMap.Locked())
+	return !d.BMap.Exploded && (!d.rules.NeedPasscode || !d.BMap.Locked())
 }
 
 // Spare implements [window.Recycler]. Devices that share an output never run at once.

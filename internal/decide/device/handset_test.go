@@ -30,6 +30,8 @@ type handset struct {
 	// offline keeps batches in queued, until upload.
 	offline bool
 	queued  []*event.Batch
+	// people, if set, gives the device a scheme of its own, and more words.
+	people *people
 }
 
 func newHandset(t *testing.T, changes ...func(*config.Config)) *handset {
@@ -58,9 +60,13 @@ func (h *handset) restart(changes ...func(*config.Config)) {
 	}
 	rules, err := h.settings.Rules()
 	h.must(err)
+	var model []byte
+	if h.people != nil {
+		rules.Schemes, model = h.people.schemes, h.people.model
+	}
 	var s device.State
 	h.must(stored.Decode(stored.Encode(h.State), &s))
-	h.Device, err = device.Open(rules, "alice", "phone", &s, nil, &h.out)
+	h.Device, err = device.Open(rules, "alice", "phone", &s, model, &h.out)
 	h.must(err)
 }
 
@@ -93,6 +99,8 @@ func (h *handset) batch(name string) *event.Batch {
 	switch {
 	case known:
 		b.Events = []event.Event{e}
+	case h.people != nil && h.people.habits[name] != nil:
+		b.Mag = h.people.sample(h.people.habits[name])
 	case name == "touch":
 		b.Touch = &event.Touch{DPI: 400, DT: []int32{0, 50}, Action: []event.Action{event.Down, event.Up}, X: []float32{1, 1}, Y: []float32{1, 1}}
 	case name == "still":

@@ -2,11 +2,13 @@ package device
 
 import (
 	"math"
+	"slices"
 	"strconv"
+
+	"github.com/fxamacker/cbor/v2"
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
-	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/operators/window"
 	"github.com/bubblemap/bubblemap/state"
 )
@@ -36,7 +38,26 @@ type Point struct {
 	Level              int
 	Score, Alpha, Beta uint16
 	Parts              map[string]uint16
+	// Change is the sitting's score, or 0. Comparison is the one that decided the level.
+	Change     uint16
+	Comparison string
 }
+
+// UnmarshalCBOR also reads format 1, which lacks the last two fields.
+func (p *Point) UnmarshalCBOR(data []byte) error {
+	const arrayOf7, arrayOf9, zero, noText = 0x87, 0x89, 0x00, 0x60
+	if data[0] == arrayOf7 {
+		data = slices.Concat([]byte{arrayOf9}, data[1:], []byte{zero, noText})
+	}
+	type fields Point
+	return cbor.Unmarshal(data, (*fields)(p))
+}
+
+// page is a stored part of the history.
+type page []Point
+
+// StoredFormat implements [stored.Revised].
+func (page) StoredFormat() byte { return 2 }
 
 // PointKind is what the input was. The numbers are stored.
 type PointKind uint8
@@ -81,17 +102,17 @@ func kindOf(c window.Credential) PointKind {
 
 // Keys returns those of the stored pages, oldest first.
 func (h History) Keys(user, id string) (keys []string) {
-	for page := max(h.Pages-ringPages, 0); page < h.Pages; page++ {
-		keys = append(keys, pageKey(user, id, page))
+	for n := max(h.Pages-ringPages, 0); n < h.Pages; n++ {
+		keys = append(keys, pageKey(user, id, n))
 	}
 	return keys
 }
 
-func pageKey(user, id string, page int) string {
-	return stored.Key(user, id, strconv.Itoa(page%ringPages))
+func pageKey(user, id string, n int) string {
+	return stored.Key(user, id, strconv.Itoa(n%ringPages))
 }
 
-func (d *Device) remember(at int64, kind PointKind, result score.Result) {
+func (d *Device) remember(at int64, kind PointKind, result verdict) {
 	if d.out.Mute {
 		return
 	}
@@ -105,6 +126,10 @@ func (d *Device) remember(at int64, kind PointKind, result score.Result) {
 	}
 	share := func(v float64) uint16 { return uint16(math.Round(v * 1e4)) }
 	point := Point{Time: at, Kind: kind, Level: d.Level.Level, Score: share(result.Score), Alpha: share(d.BMap.Alpha), Beta: share(d.BMap.Beta)}
+	if s := result.sittingScore(); s != nil {
+		point.Change = share(*s)
+	}
+	point.Comparison = result.comparison()
 	if len(result.Parts) > 0 {
 		point.Parts = make(map[string]uint16, len(result.Parts))
 		for scheme, part := range result.Parts {
@@ -112,7 +137,7 @@ func (d *Device) remember(at int64, kind PointKind, result score.Result) {
 		}
 	}
 	if h.Page = append(h.Page, point); len(h.Page) == pagePoints {
-		d.write(state.Write{Table: stored.History, Key: pageKey(d.User, d.ID, h.Pages), Value: stored.Encode(h.Page)})
+		d.write(state.Write{Table: stored.History, Key: pageKey(d.User, d.ID, h.Pages), Value: stored.Encode(page(h.Page))})
 		h.Page, h.Pages = nil, h.Pages+1
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/operators/bmap"
-	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/operators/window"
 )
 
@@ -16,7 +15,6 @@ func (d *Device) lock(r *control.Record) {
 	d.Flush()
 	d.leaveShadow(r.T)
 	d.OperatorLocked = true
-	d.Enrolment.Update.Doubt() // the latest cycles may be the thief's
 	d.move(len(d.rules.Levels), event.ReasonOperator, r.T, WasLocked)
 	d.advise(cmp.Or(d.Window.Now, r.T))
 }
@@ -32,8 +30,9 @@ func (d *Device) unlock(r *control.Record, logTime int64) {
 // reset gives full access and the initial bubbles, and has the owner learnt afresh.
 func (d *Device) reset(r *control.Record, logTime int64) {
 	d.vouch(r, logTime)
+	d.dropSitting()
 	d.publish(d.bubbles.Reset(&d.BMap), r.T, nil)
-	d.remember(cmp.Or(d.Window.Now, r.T), WasReset, score.Result{})
+	d.remember(cmp.Or(d.Window.Now, r.T), WasReset, verdict{})
 	d.approve(r.T)
 }
 
@@ -49,6 +48,8 @@ func (d *Device) move(level int, reason bmap.Reason, at int64, kind PointKind) {
 	s := &d.BMap
 	step := bmap.Step{From: s.Level(), To: level, Reason: reason}
 	s.Position, s.Falling, s.Gap, s.Steady = float64(level-1), false, 0, 0
+	s.Sitting.Lift, s.Sitting.Floor = 0, 0
+	d.dropSitting()
 	if s.Exploded && !s.Locked() {
 		s.Exploded = false
 		d.adopt()
@@ -58,7 +59,7 @@ func (d *Device) move(level int, reason bmap.Reason, at int64, kind PointKind) {
 	if reason == event.ReasonOperator { // the history is on the device's clock
 		at = cmp.Or(d.Window.Now, at)
 	}
-	d.remember(at, kind, score.Result{})
+	d.remember(at, kind, verdict{})
 }
 
 // Takes implements [window.Gatekeeper]. No credential opens an operator's lock, and

@@ -18,7 +18,7 @@ func TestNoCredentialOpensAnOperatorsLock(t *testing.T) {
 	h.restart()
 	h.do("wrong passcode finger pin owner*50")
 	h.told()
-	if h.Enrolment.Approved || h.Enrolment.Update.Open > 0 || h.BMap.WrongPasscodes != 1 || len(h.noticed(event.DeviceReset)) > 0 {
+	if h.Enrolment.Approved || h.Sitting.Vouched || h.BMap.WrongPasscodes != 1 || len(h.noticed(event.DeviceReset)) > 0 {
 		t.Errorf("a credential counted as one that opened: %+v", h.State)
 	}
 	h.operator(control.Unlock)

@@ -57,6 +57,9 @@ func (d *Device) enrol(r *control.Record, logTime int64) error {
 	case !profile.Usable():
 		d.notice(event.DeviceLearning, r.T, event.Notice{Reason: "unusable",
 			Detail: "Training gave no usable model (" + strings.Join(reasons, "; ") + ")."})
+	case r.Job != 0 && len(d.Purge) == 0 && d.profile != nil && lostCohort(d.profile, profile):
+		d.notice(event.DeviceLearning, r.T, event.Notice{Reason: "unusable",
+			Detail: "The store has too few other people to train against, so the model in force stays."})
 	case model.ID == current.ID && d.profile != nil:
 		d.Models[len(d.Models)-1].Peers = model.Peers
 	default:
@@ -68,11 +71,23 @@ func (d *Device) enrol(r *control.Record, logTime int64) error {
 	return err
 }
 
+// lostCohort reports whether a new model is one-class where the old one was not, as when
+// the old one was trained elsewhere and its cohort never reached the store.
+func lostCohort(old, next *score.Profile) bool {
+	return slices.ContainsFunc(next.Reports(), func(n score.Report) bool {
+		return n.Used && n.Cohort == 0 &&
+			slices.ContainsFunc(old.Reports(), func(o score.Report) bool { return o.Scheme == n.Scheme && o.Used && o.Cohort > 0 })
+	})
+}
+
 func (d *Device) install(model Model, profile *score.Profile, r *control.Record) error {
+	was := d.profile
 	if err := d.use(profile); err != nil {
 		return err
 	}
-	d.adopt()
+	if d.adopt(); was != nil {
+		d.carrySitting(was)
+	}
 	d.Version++
 	model.Version = d.Version
 	d.Models = append(d.Models, model)
@@ -101,6 +116,7 @@ func (d *Device) rollBack(r *control.Record, logTime int64) error {
 	}
 	// A model that is on its way was trained on what is being taken back.
 	d.write(d.Enrolment.Disown(d.subject())...)
+	d.dropSitting()
 	d.Answered = max(d.Answered, d.Enrolment.Job)
 	return d.install(model, profile, r)
 }
@@ -120,6 +136,7 @@ func (d *Device) retrain(r *control.Record) {
 func (d *Device) purge(at int64) {
 	if current, _ := d.Model(); current.Holds(d.Purge...) {
 		d.dropModels(func(Model) bool { return true })
+		d.dropSitting()
 		d.profile, d.bubbles, d.Enrolment.Manual = nil, d.rules.unenrolled, false
 		d.adopt()
 		d.Enrolment.Restart(d.rules.Enrol)

@@ -1,12 +1,12 @@
 package device
 
 import (
+	"cmp"
 	"encoding/json"
 	"math"
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/operators/bmap"
-	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/schemes"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
@@ -63,26 +63,46 @@ func emit[T any](d *Device, topic stream.Topic, typ string, at int64, sequence u
 	return Emit(d.out, stream.Message{Topic: topic, User: d.User, Device: d.ID}, typ, event.Source(d.User, d.ID), at, sequence, data)
 }
 
-// publish reports a step. The result is that of the cycle that caused it, if one did.
-func (d *Device) publish(step bmap.Step, at int64, result *score.Result) {
-	// Six decimals hide the last bits, in which processors may differ.
-	alpha, beta := math.Round(d.BMap.Alpha*1e6)/1e6, math.Round(d.BMap.Beta*1e6)/1e6
+// publishScore reports the step that a score caused. Under the balanced policy, a
+// subscriber hears of every level on the way, even when a sure score passes several.
+func (d *Device) publishScore(step bmap.Step, at int64, result *verdict) {
+	if step.Reason == bmap.Behavior && d.rules.BMap.Policy == bmap.Balanced {
+		by := cmp.Compare(step.To, step.From)
+		for level := step.From + by; level != step.To; level += by {
+			d.announce(bmap.Step{From: level - by, To: level, Reason: step.Reason}, at, result)
+		}
+		step.From = step.To - by
+	}
+	d.publish(step, at, result)
+}
+
+// bubblesNow has six decimals, which hide the last bits, in which processors may differ.
+func (d *Device) bubblesNow() (alpha, beta float64) {
+	return math.Round(d.BMap.Alpha*1e6) / 1e6, math.Round(d.BMap.Beta*1e6) / 1e6
+}
+
+// announce reports a change of level, if a step is one.
+func (d *Device) announce(step bmap.Step, at int64, result *verdict) {
 	level := d.rules.level(step.To)
 	if level.Level != d.Level.Level || d.OperatorLocked && step.Reason == event.ReasonOperator {
-		change := event.Change{
-			User: d.User, Device: d.ID, From: d.Level, To: level, Reason: string(step.Reason),
-			Alpha: alpha, Beta: beta, Enforce: d.enforce(step, at),
-		}
-		if result != nil {
+		change := event.Change{User: d.User, Device: d.ID, From: d.Level, To: level, Reason: string(step.Reason), Enforce: d.enforce(step, at)}
+		if change.Alpha, change.Beta = d.bubblesNow(); result != nil {
 			change.Score, change.Schemes = &result.Score, result.Parts
+			change.Comparison, change.SittingScore = result.comparison(), result.sittingScore()
 		}
 		d.Events++
 		d.out.Changes = append(d.out.Changes, emit(d, stream.Privilege, event.PrivilegeChanged, at, d.Events, change))
 	}
 	d.Level = level
-	if result != nil && d.rules.Scores {
+}
+
+// publish reports a step. The result is that of the cycle that caused it, if one did.
+func (d *Device) publish(step bmap.Step, at int64, result *verdict) {
+	if d.announce(step, at, result); result != nil && d.rules.Scores {
+		alpha, beta := d.bubblesNow()
 		emit(d, stream.Scores, event.CycleScored, at, 0, event.Scored{
-			User: d.User, Device: d.ID, Score: result.Score, Schemes: result.Parts, Level: level, Alpha: alpha, Beta: beta,
+			User: d.User, Device: d.ID, Score: result.Score, Schemes: result.Parts, Level: d.Level, Alpha: alpha, Beta: beta,
+			Comparison: result.comparison(), SittingScore: result.sittingScore(),
 		})
 	}
 	switch {

@@ -18,7 +18,8 @@ type State struct {
 
 	Window window.State `cbor:"Window"`
 	// Faults is the channels that have been lost of late.
-	Faults []ChannelFault `cbor:"Faults,omitempty"`
+	Faults  []ChannelFault `cbor:"Faults,omitempty"`
+	Sitting Sitting        `cbor:"Sitting,omitzero"`
 	Privilege
 	Presence
 	Training

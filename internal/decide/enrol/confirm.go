@@ -1,152 +1,114 @@
 package enrol
 
-import "math"
+import (
+	"slices"
 
-const (
-	// A credential confirms the next perCredential scored cycles, if they begin
-	// within reach cycles of it.
-	perCredential = 6
-	reach         = 8
-	// They count once this many more have been scored with no loss of a level and no
-	// wrong credential. Someone who snatches an unlocked phone seldom lasts so long.
-	probation = 6
-	// An owner who has changed a great deal never lasts so long either. After this
-	// many probations in a row have ended at a lower level, the next is waived.
-	maxRelapses = 2
+	"github.com/fxamacker/cbor/v2"
 
-	maxConfirmed = 96
-	// Slots is the size of the ring in which a device's confirmed cycles are kept.
-	// Those on probation have room of their own, and so never displace any.
-	Slots = maxConfirmed + perCredential
-
-	minDrift   = 0.25 // bits
-	maxTallied = 24   // beyond this, older scores count half
-	minSpacing = 240  // cycles between two trainings
+	"github.com/bubblemap/bubblemap/operators/score"
 )
 
-// Update chooses the cycles that update a device's model. Only those just after
-// a correct credential do: the ones before it may be a thief's.
+const (
+	// Of each sitting, the model learns the first cycles after the credential: at
+	// least and at most this many.
+	leastPerSitting = 4
+	mostPerSitting  = 12
+	// probation is for how many more cycles a doubt still drops them.
+	probation = 4
+
+	maxLearnt = 96
+
+	// The first sittings that a model learns are this many cycles apart: half an hour,
+	// by default. The gap then doubles with each, up to a day, so that what is kept
+	// spans a week or so.
+	leastGap     = 120
+	mostGap      = 5760
+	eagerLessons = 6
+)
+
+// Update chooses the cycles that a model goes on learning from.
+//
+// A credential vouches only for the moment of the unlock, and a phone that was
+// snatched or lent just then looks like its owner on a bad day. So a sitting waits
+// until a later one, with a credential of its own, turns out to be the same person's.
+//
+// Its lists hold slots among the stored cycles, and are never changed in place.
 type Update struct {
-	// Confirmed counts the cycles that have passed probation.
-	Confirmed int64 `cbor:"Confirmed"`
-	// Pending counts those that are kept but have not, and Probation the scores
-	// that they still wait for.
-	Pending   int `cbor:"Pending"`
-	Probation int `cbor:"Probation"`
-	// Relapses counts the probations in a row that ended at a lower level.
-	Relapses int `cbor:"Relapses"`
-	// Open is how many more cycles the credential of the cycle Unlocked confirms.
-	Open     int   `cbor:"Open"`
-	Unlocked int64 `cbor:"Unlocked"`
-	// Tally counts confirmed scores by their quarter of the owner's calibration
-	// scores. PendingTally does the same for those on probation.
-	Tally        [4]int `cbor:"Tally"`
-	PendingTally [4]int `cbor:"PendingTally"`
-	// Trained is the cycle at which training was last due, if Trainings is not 0.
-	Trained   int64 `cbor:"Trained"`
-	Trainings int   `cbor:"Trainings"`
+	// Learnt is the cycles to train on, oldest first, and Lessons counts their sittings.
+	Learnt  []int `cbor:"Learnt,omitempty"`
+	Lessons int   `cbor:"Lessons,omitempty"`
+	// Waiting is an earlier sitting, and Current the one that is going on.
+	Waiting Candidate `cbor:"Waiting,omitzero"`
+	Current Candidate `cbor:"Current,omitzero"`
+	// Open means that the current sitting is being watched.
+	Open bool `cbor:"Watching,omitempty"`
 }
 
-// Verdict is what to do after a cycle.
-type Verdict struct {
-	// Keep asks for the cycle's evidence to be written to Slot.
-	Keep bool
-	Slot int
-	// Retrain asks for a model of the [WithConfirmed] sample made with [Update.Kept], which may
-	// include this cycle.
-	Retrain bool
+// Candidate is the first cycles of a sitting.
+type Candidate struct {
+	// Began is the cycle of its credential.
+	Began int64           `cbor:"Began"`
+	Slots []int           `cbor:"Slots"`
+	Seen  score.Reference `cbor:"Seen"`
 }
 
-// Credential takes a passcode or PIN that was entered during the given cycle.
-// opened means that it was correct, and left the device open.
-func (u *Update) Credential(cycle int64, opened bool) {
-	if !opened {
-		u.Doubt()
-		return
+// UnmarshalCBOR also reads format 1, whose cycles were the latest of a ring.
+func (u *Update) UnmarshalCBOR(data []byte) error {
+	const ring = 102
+	type fields Update
+	var v struct {
+		fields
+		Confirmed int64 `cbor:"Confirmed"`
 	}
-	u.Open, u.Unlocked = perCredential-u.Pending, cycle
+	err := cbor.Unmarshal(data, &v)
+	*u = Update(v.fields)
+	for n := max(v.Confirmed-maxLearnt, 0); n < v.Confirmed; n++ {
+		u.Learnt = append(u.Learnt, int(n%ring))
+	}
+	return err
 }
 
-// Doubt drops the cycles on probation and confirms no more. Call it for a cycle
-// that may be a copy of an earlier one, in place of [Update.Scored].
-func (u *Update) Doubt() {
-	u.Open, u.Pending, u.Probation, u.PendingTally = 0, 0, 0, [4]int{}
+// Begin takes a correct credential. The sitting before it must have been ended.
+func (u *Update) Begin(cycle int64) {
+	gap := int64(min(leastGap<<min(max(u.Lessons-eagerLessons, 0), 8), mostGap))
+	if since := cycle - u.Waiting.Began; u.Waiting.Slots == nil || max(since, -since) >= gap {
+		u.Open, u.Current = true, Candidate{Began: cycle}
+	}
 }
 
-// Scored takes a cycle that the device's profile scored, with the score's Rank
-// and the level that it left the device at.
-func (u *Update) Scored(cycle int64, rank float64, level int) Verdict {
-	age, waived := cycle-u.Unlocked, u.Relapses >= maxRelapses
-	if age > reach {
-		u.Open = 0
-	}
-	if level > 1 && !waived && u.Open+u.Pending > 0 {
-		u.Relapses++
-		u.Doubt()
-	}
-	// The credential's own cycle began before it, in hands that nobody vouches for.
-	if u.Open > 0 && age > 0 {
-		slot := int((u.Confirmed + int64(u.Pending)) % Slots)
-		u.Open, u.Pending, u.Probation = u.Open-1, u.Pending+1, probation
-		u.PendingTally[min(int(4*rank), 3)]++
-		return Verdict{Keep: true, Slot: slot, Retrain: waived && u.Open == 0 && u.accept(cycle)}
-	}
-	if u.Pending == 0 {
-		return Verdict{}
-	}
-	if u.Probation--; u.Probation > 0 {
-		return Verdict{}
-	}
-	return Verdict{Retrain: u.accept(cycle)}
-}
+// Doubt drops the current sitting, unless its probation is over.
+func (u *Update) Doubt() { u.Open, u.Current = false, Candidate{} }
 
-// accept ends the probation, and reports whether training is due.
-func (u *Update) accept(cycle int64) bool {
-	fade := sum(u.Tally) > maxTallied
-	for i, n := range u.PendingTally {
-		if fade {
-			u.Tally[i] /= 2
+// Scored takes the sitting's cycle with this number, from 1, and its reference. It
+// returns the slot in which to store the cycle, if it is wanted.
+func (u *Update) Scored(age int, seen score.Reference) (slot int, keep bool) {
+	if keep = u.Open && age <= mostPerSitting; keep {
+		for slices.Contains(u.Learnt, slot) || slices.Contains(u.Waiting.Slots, slot) || slices.Contains(u.Current.Slots, slot) {
+			slot++
 		}
-		u.Tally[i] += n
+		u.Current.Slots, u.Current.Seen = append(slices.Clip(u.Current.Slots), slot), seen.Condensed()
 	}
-	u.Confirmed, u.Relapses = u.Confirmed+int64(u.Pending), 0
-	u.Doubt()
+	if age >= mostPerSitting+probation {
+		u.End()
+	}
+	return slot, keep
+}
 
-	since := max(cycle-u.Trained, u.Trained-cycle)
-	if drift(u.Tally) < minDrift || u.Trainings > 0 && since < minSpacing {
+// Confirm compares the current sitting with the one that waits, when it is just long
+// enough and again when it is twice that. It reports whether the model has more to learn.
+func (u *Update) Confirm(age int, same func(a, b score.Reference) bool) bool {
+	if !u.Open || u.Waiting.Slots == nil || age != leastPerSitting && age != 2*leastPerSitting || !same(u.Waiting.Seen, u.Current.Seen) {
 		return false
 	}
-	u.Tally, u.Trained = [4]int{}, cycle
-	u.Trainings++
+	learnt := slices.Concat(u.Learnt, u.Waiting.Slots)
+	u.Learnt, u.Lessons, u.Waiting = learnt[max(len(learnt)-maxLearnt, 0):], u.Lessons+1, Candidate{}
 	return true
 }
 
-// Kept returns the slots of the confirmed cycles, oldest first.
-func (u *Update) Kept() []int {
-	var slots []int
-	for n := max(u.Confirmed-maxConfirmed, 0); n < u.Confirmed; n++ {
-		slots = append(slots, int(n%Slots))
+// End takes the end of a sitting, or of its probation. It then waits in its turn.
+func (u *Update) End() {
+	if len(u.Current.Slots) >= leastPerSitting {
+		u.Waiting = u.Current
 	}
-	return slots
+	u.Doubt()
 }
-
-// drift is the Jensen-Shannon divergence, in bits, of the tallied scores from the
-// owner's calibration scores, which have a quarter in each bin. It is 0 if the
-// scores are too few to tell, or have moved away from the strangers'.
-func drift(tally [4]int) (bits float64) {
-	n := sum(tally)
-	if n < perCredential || 2*(tally[2]+tally[3]) <= n {
-		return 0
-	}
-	const q = 0.25
-	for _, count := range tally {
-		p := float64(count) / float64(n)
-		mean := (p + q) / 2
-		if bits += q * math.Log2(q/mean) / 2; p > 0 {
-			bits += p * math.Log2(p/mean) / 2
-		}
-	}
-	return bits
-}
-
-func sum(tally [4]int) int { return tally[0] + tally[1] + tally[2] + tally[3] }

@@ -162,7 +162,7 @@ func (p *Progress) Collect(policy Policy, who Subject, e score.Evidence) (writes
 }
 
 func (p *Progress) request(who Subject, cohort map[string]int) state.Write {
-	job := Job{Subject: who, Number: p.Job + 1, Cycles: map[string]int{}, Confirmed: p.Update.Kept(), Cohort: cohort}
+	job := Job{Subject: who, Number: p.Job + 1, Cycles: map[string]int{}, Confirmed: p.Update.Learnt, Cohort: cohort}
 	for scheme, s := range p.Samples {
 		if s.Ready {
 			job.Cycles[scheme], job.Number = s.Have, max(job.Number, s.Last)

@@ -11,25 +11,17 @@ import (
 // hold a score.Evidence each.
 const ConfirmedRing = "confirmed"
 
-// Confirm takes a cycle that the model scored, with its rank and the level after. It keeps
-// one that a passcode vouches for, and asks for a model if the owner has drifted.
-func (p *Progress) Confirm(who Subject, cycle int64, e score.Evidence, rank float64, level int) (writes []state.Write) {
-	verdict := p.Update.Scored(cycle, rank, level)
-	if verdict.Keep {
-		kept := score.Evidence{Time: e.Time, Rows: map[string][]schemes.Row{}}
-		for scheme, rows := range e.Rows {
-			kept.Rows[scheme] = NewCycle(e.Time, rows).Rows
-		}
-		p.ConfirmedSlots = max(p.ConfirmedSlots, verdict.Slot+1)
-		writes = append(writes, state.Write{Table: stored.Samples, Key: SlotKey(who, ConfirmedRing, verdict.Slot), Value: stored.Encode(kept)})
+// Keep stores a cycle in the slot that [Update.Scored] gave it.
+func (p *Progress) Keep(who Subject, slot int, e score.Evidence) state.Write {
+	kept := score.Evidence{Time: e.Time, Rows: map[string][]schemes.Row{}}
+	for scheme, rows := range e.Rows {
+		kept.Rows[scheme] = NewCycle(e.Time, rows).Rows
 	}
-	if verdict.Retrain {
-		writes = append(writes, p.Retrain(who)...)
-	}
-	return writes
+	p.ConfirmedSlots = max(p.ConfirmedSlots, slot+1)
+	return state.Write{Table: stored.Samples, Key: SlotKey(who, ConfirmedRing, slot), Value: stored.Encode(kept)}
 }
 
-// ConfirmedKeys returns those of the stored cycles, on probation or past it.
+// ConfirmedKeys returns those of the stored cycles, whether or not they are learnt.
 func (p *Progress) ConfirmedKeys(who Subject) (keys []string) {
 	for slot := range p.ConfirmedSlots {
 		keys = append(keys, SlotKey(who, ConfirmedRing, slot))

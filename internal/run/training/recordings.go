@@ -26,38 +26,46 @@ type Group struct {
 
 	schemes  []schemes.Scheme
 	features map[member]enrol.Features
+	counts   map[[3]string]count // by user, device and scheme
+}
+
+// count is how many cycles have been seen, of which one in stride is kept.
+type count struct{ seen, stride int }
+
+// NewGroup returns a group with no devices.
+func NewGroup(all []schemes.Scheme) *Group {
+	return &Group{schemes: all, features: map[member]enrol.Features{}, counts: map[[3]string]count{}}
 }
 
 // ReadGroup reduces recordings to features. All that is in them is taken for the
 // owners' behaviour.
 func ReadGroup(ctx context.Context, files recording.Files, config window.Config, all []schemes.Scheme) (*Group, error) {
-	g := &Group{schemes: all, features: map[member]enrol.Features{}}
-	kinds := map[member]string{}
-	type count struct{ seen, stride int }
-	counts := map[[3]string]count{}
-	err := files.Cycles(ctx, config, func(d recording.Device, observed *schemes.Cycle) {
-		m := member{d.User, d.ID}
-		if kinds[m] = cmp.Or(d.Kind, kinds[m]); g.features[m] == nil {
-			g.features[m] = enrol.Features{}
-		}
-		for scheme, rows := range score.Observe(all, observed).Rows {
-			n, kept := counts[[3]string{d.User, d.ID, scheme}], g.features[m][scheme]
-			if n.stride = max(n.stride, 1); n.seen%n.stride == 0 {
-				kept = append(kept, enrol.NewCycle(observed.Start, rows))
-			}
-			if n.seen++; len(kept) == maxRecorded {
-				kept, n.stride = signal.Thin(kept, maxRecorded/2), 2*n.stride
-			}
-			counts[[3]string{d.User, d.ID, scheme}], g.features[m][scheme] = n, kept
-		}
+	g := NewGroup(all)
+	return g, files.Cycles(ctx, config, func(d recording.Device, c *schemes.Cycle) {
+		g.Add(enrol.Subject{User: d.User, Device: d.ID, Kind: d.Kind}, score.Observe(all, c))
 	})
-	for m, kind := range kinds {
-		g.Devices = append(g.Devices, enrol.Subject{User: m.User, Device: m.Device, Kind: kind})
-	}
-	slices.SortFunc(g.Devices, func(a, b enrol.Subject) int {
+}
+
+// Add takes a device's next cycle.
+func (g *Group) Add(who enrol.Subject, e score.Evidence) {
+	i, known := slices.BinarySearchFunc(g.Devices, who, func(a, b enrol.Subject) int {
 		return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Device, b.Device))
 	})
-	return g, err
+	m := member{who.User, who.Device}
+	if !known {
+		g.Devices, g.features[m] = slices.Insert(g.Devices, i, who), enrol.Features{}
+	}
+	g.Devices[i].Kind = cmp.Or(who.Kind, g.Devices[i].Kind)
+	for scheme, rows := range e.Rows {
+		n, kept := g.counts[[3]string{m.User, m.Device, scheme}], g.features[m][scheme]
+		if n.stride = max(n.stride, 1); n.seen%n.stride == 0 {
+			kept = append(kept, enrol.NewCycle(e.Time, rows))
+		}
+		if n.seen++; len(kept) == maxRecorded {
+			kept, n.stride = signal.Thin(kept, maxRecorded/2), 2*n.stride
+		}
+		g.counts[[3]string{m.User, m.Device, scheme}], g.features[m][scheme] = n, kept
+	}
 }
 
 // Train fits one device's model against the others in the group. Where they are

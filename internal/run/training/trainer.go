@@ -15,6 +15,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/decide/enrol"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
+	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/schemes"
 	"github.com/bubblemap/bubblemap/state"
 )
@@ -145,29 +146,9 @@ var errUntrainable = errors.New("training failed")
 
 func (t *Trainer) answer(ctx context.Context, task task) error {
 	began := time.Now()
-	own, err := enrolled(ctx, t.Store, task)
-	if err != nil || len(own) == 0 { // an operator's model has ended the job
+	record, profile, err := Answer(ctx, t.Schemes, t.Store, task.partition, task.Job)
+	if profile == nil || err != nil {
 		return err
-	}
-	record := control.Record{Kind: control.Model, User: task.User, Device: task.Device, Job: task.Number, Cohort: map[string]int{}}
-	strangers := cohort{}
-	for scheme := range own {
-		if err := strangers.draw(ctx, t.Store, task.Subject, scheme); err != nil {
-			return err
-		}
-		record.Cohort[scheme] = strangers.size(scheme)
-	}
-	record.Peers = strangers.tags()
-	owner, err := Sample(ctx, t.Store, task.partition, task.Job)
-	if err != nil {
-		return err
-	}
-	profile, err := train(t.Schemes, owner, strangers)
-	if err == nil {
-		record.Model, err = profile.MarshalBinary()
-	}
-	if err != nil {
-		return fmt.Errorf("%w: %w", errUntrainable, err)
 	}
 	if err := t.Send.Send(ctx, record); err != nil {
 		return err
@@ -176,4 +157,30 @@ func (t *Trainer) answer(ctx context.Context, task task) error {
 	t.Log.Info("trained a model", "user", task.User, "device", task.Device, "usable", profile.Usable(),
 		"took", time.Since(began).Round(time.Millisecond))
 	return nil
+}
+
+// Answer trains the model that a job asks for. There is no profile if the sample is
+// gone, because an operator's model has ended the job.
+func Answer(ctx context.Context, all []schemes.Scheme, store state.Reader, partition int, job enrol.Job) (control.Record, *score.Profile, error) {
+	record := control.Record{Kind: control.Model, User: job.User, Device: job.Device, Job: job.Number, Cohort: map[string]int{}}
+	owner, err := Sample(ctx, store, partition, job)
+	if err != nil || len(owner) == 0 {
+		return record, nil, err
+	}
+	strangers := cohort{}
+	for scheme := range job.Cycles {
+		if err := strangers.draw(ctx, store, job.Subject, scheme); err != nil {
+			return record, nil, err
+		}
+		record.Cohort[scheme] = strangers.size(scheme)
+	}
+	record.Peers = strangers.tags()
+	profile, err := train(all, owner, strangers)
+	if err == nil {
+		record.Model, err = profile.MarshalBinary()
+	}
+	if err != nil {
+		return record, nil, fmt.Errorf("%w: %w", errUntrainable, err)
+	}
+	return record, profile, nil
 }

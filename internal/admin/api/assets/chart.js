@@ -2,12 +2,15 @@
 
 import {clock, svg, tone} from './dom.js';
 
-/** @typedef {{time: string, kind: string, level: number, score?: number, schemes?: Record<string, number>, alpha: number, beta: number}} Point */
+/** @typedef {{time: string, kind: string, level: number, score?: number, schemes?: Record<string, number>, alpha: number, beta: number, sitting_score?: number, comparison?: string}} Point */
 
 const left = 96, right = 860, top = 24, height = 250, row = 22;
 
+/** The label of the row that compares each cycle with its own sitting. */
+const changed = 'changed hands';
+
 /** @type {Record<string, string>} */
-const marks = {passcode: '✓ passcode', wrong_passcode: '✗', pin: '✓ PIN', wrong_pin: '✗ PIN', reset: 'reset'};
+const marks = {passcode: '✓ passcode', wrong_passcode: '✗', biometric: '✓ biometric', pin: '✓ PIN', wrong_pin: '✗ PIN', reset: 'reset'};
 
 /**
  * Points are evenly spaced, since a phone may lie unused for hours between two.
@@ -21,6 +24,7 @@ export function chart(points, levels) {
   const y = score => top + (1 - score) * height;
   const end = x(points.length), last = points[points.length - 1];
   const schemes = [...new Set(points.flatMap(p => Object.keys(p.schemes ?? {})))].sort();
+  if (points.some(p => p.sitting_score !== undefined)) schemes.push(changed);
   const strip = y(0) + 14, bottom = strip + row * (schemes.length + 1);
   const plot = svg('svg', {viewBox: `0 0 995 ${bottom + 26}`, role: 'img', 'aria-label': 'Scores over time on the three bubbles'});
   /** @param {number} px @param {number} py @param {string} style @param {string} words */
@@ -44,6 +48,7 @@ export function chart(points, levels) {
 
   points.forEach((p, i) => {
     const parts = Object.entries(p.schemes ?? {});
+    if (p.sitting_score !== undefined) parts.push([changed, p.sitting_score]);
     const hint = () => svg('title', {}, [
       `${new Date(p.time).toLocaleString()}: ${p.score === undefined ? p.kind.replace('_', ' ') : `score ${p.score.toFixed(2)}`}`,
       `level ${levels[p.level - 1] ?? p.level}`, ...parts.map(([name, part]) => `${name} ${part.toFixed(2)}`),
