@@ -41,7 +41,8 @@ func Run(ctx context.Context, dir string, o Options) (*Report, error) {
 		return nil, err
 	}
 	report.Corpus = filepath.Base(dir)
-	return report, nil
+	report.Sittings, err = r.sittings(ctx, people)
+	return report, err
 }
 
 func (r *runner) evaluate(ctx context.Context, people []*person) (*Report, error) {

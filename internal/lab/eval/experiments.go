@@ -10,7 +10,7 @@ import (
 	"github.com/bubblemap/bubblemap/operators/score"
 )
 
-var budgets = []float64{0.1, 0.3, 1, 2}
+var budgets = []float64{0.02, 0.1, 0.3, 1, 2}
 
 // experiment runs the variations on the shipped scenario.
 func (r *Row) experiment(ctx context.Context) (err error) {
@@ -62,11 +62,15 @@ func locksOf(runs []*run) Locks {
 		sum.add(r.tally)
 		delays = append(delays, r.delays...)
 	}
-	l := Locks{FalseLocks: 100 * ratio(sum.locks, sum.cycles), Caught: ratio(sum.caught, sum.takeovers)}
-	if slices.Sort(delays); len(delays) > 0 && !math.IsInf(delays[len(delays)/2], 1) {
-		l.SecondsToLock = new(delays[len(delays)/2] * cycleLength.Seconds())
+	return Locks{FalseLocks: sum.point().x, Caught: sum.point().y, SecondsToLock: medianSeconds(delays)}
+}
+
+// medianSeconds takes delays in cycles, and returns nil if most are infinite.
+func medianSeconds(delays []float64) *float64 {
+	if slices.Sort(delays); len(delays) == 0 || math.IsInf(delays[len(delays)/2], 1) {
+		return nil
 	}
-	return l
+	return new(delays[len(delays)/2] * cycleLength.Seconds())
 }
 
 // thieves is how many of an owner's attackers steal twice. Each may cost a training.
@@ -78,8 +82,7 @@ type theftCounts struct{ first, second, afterSnatch run }
 // tryThefts has an attacker take the phone at the end of the owner's stream: for
 // the first time, or having had it before, a quarter of the way through.
 func (t *trial) tryThefts() (n theftCounts) {
-	able := slices.DeleteFunc(slices.Clone(t.attackers), func(s stream) bool { return len(s.cycles) < deadline })
-	for _, thief := range signal.Thin(able, thieves) {
+	for _, thief := range signal.Thin(t.able(), thieves) {
 		t.stealTwice(&n.first, nil, thief.cycles, false)
 		t.stealTwice(&n.second, thief.cycles, thief.cycles, false)
 		t.stealTwice(&n.afterSnatch, thief.cycles, thief.cycles, true)
@@ -113,16 +116,19 @@ func (t *trial) stealTwice(into *run, first, second []scored, snatch bool) {
 // updateGain is the EER of an owner's remaining cycles, before and after an update.
 type updateGain struct{ owners, before, after float64 }
 
-// tryUpdate starts the owner's stream with a correct passcode, as a day begins,
-// and follows it to the first new model.
+// tryUpdate gives the owner's stream a correct passcode and an hour's pause before
+// every 12 cycles, and follows it to the first new model.
 func (t *trial) tryUpdate() updateGain {
-	p, own := t.newPhone(shipped), t.owner.cycles
-	p.unlock(own[0].number() - 1)
-	var owner run
-	for ; len(own) >= minCycles && p.trainings == 0; own = own[1:] {
-		owner.own(p, own[0].number(), own[0])
+	const sitting = 12
+	c, own := &clock{phone: t.newPhone(shipped)}, t.owner.cycles
+	for i := 0; len(own) >= minCycles && c.trainings == 0; i, own = i+1, own[1:] {
+		if i%sitting == 0 {
+			c.begin(true)
+		}
+		c.hold(visit{own[0].seen}, true)
+		c.retrain()
 	}
-	if len(own) < minCycles || p.trainings == 0 {
+	if len(own) < minCycles || c.trainings == 0 {
 		return updateGain{}
 	}
 	eer := func(m *score.Profile) float64 {
@@ -144,5 +150,5 @@ func (t *trial) tryUpdate() updateGain {
 		}
 		return 0.5 // a model that judges nothing is no better than chance
 	}
-	return updateGain{1, eer(t.newPhone(shipped).Profile()), eer(p.Profile())}
+	return updateGain{1, eer(t.newPhone(shipped).Profile()), eer(c.Profile())}
 }

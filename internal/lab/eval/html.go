@@ -29,7 +29,10 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		sections = append(sections, section{row.name, []*chart{row.rocChart(), row.histogram(), row.tradeOffChart(), row.timeline()}})
 	}
 	tables := r.tables()
-	return page.Execute(w, map[string]any{"Report": r, "Summary": tables[0], "Sections": sections, "Tables": tables[1:]})
+	return page.Execute(w, map[string]any{
+		"Report": r, "Verdict": r.verdict(), "Sittings": r.Sittings.tables(),
+		"Summary": tables[0], "Sections": sections, "Tables": tables[1:],
+	})
 }
 
 func (r *Row) rocChart() *chart {
@@ -100,6 +103,7 @@ func (r *Row) timeline() *chart {
 	own := t.owner.cycles[:min(each, len(t.owner.cycles))]
 
 	g := t.newPhone(shipped)
+	g.unlock(-1)
 	var scores []point
 	var privilege []float64
 	for i, cycle := range slices.Concat(own, attacker.cycles[:min(each, len(attacker.cycles))]) {

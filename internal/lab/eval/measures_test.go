@@ -14,7 +14,7 @@ func streamOf(person string, scores ...[]float64) stream {
 	s := stream{person: person}
 	for i, score := range slices.Concat(scores...) {
 		seen := &observed{scores: []event.Event{{Type: event.Score, Scheme: "x", Value: score}}}
-		s.cycles = append(s.cycles, scored{int64(i) * 15_000, score, seen})
+		s.cycles = append(s.cycles, scored{int64(i) * 15_000, score, seen, score})
 	}
 	return s
 }
@@ -24,7 +24,7 @@ func times(n int, score float64) []float64 { return slices.Repeat([]float64{scor
 // declared has α = 0.3 and β = 0.7, and so steps of the base size.
 func declared(owner stream, attackers ...stream) *trial {
 	external := []config.External{{Name: "x", Alpha: new(0.3), Beta: new(0.7)}}
-	return &trial{owner: owner, attackers: attackers, external: external, phones: map[scenario]*phone{}}
+	return &trial{owner: owner, attackers: attackers, external: external, phones: map[scenario]*phone{}, untrained: map[scenario]*run{}}
 }
 
 func measured(t *testing.T, owner stream, attackers ...stream) *Row {

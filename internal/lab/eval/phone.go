@@ -52,8 +52,8 @@ type phone struct {
 	out   *device.Output
 	cycle schemes.Cycle
 
-	stored samples    // nil if the model is to stay as it is
-	job    *enrol.Job // its model takes effect before the next cycle
+	stored map[string][]byte // nil if the model is to stay as it is
+	job    *enrol.Job        // its model takes effect before the next cycle
 
 	thin    bool // the phone follows advice
 	thinned bool // advice arrives too late for the next cycle, and acts on the one after
@@ -72,7 +72,7 @@ func (t *trial) newPhone(s scenario) *phone {
 		p.stored = maps.Clone(t.phones[key].stored)
 	}
 	if s.thin { // the first advice went out with the model
-		p.Sampler.Advise(t.owner.cycles[0].number(), &p.BMap)
+		p.Sampler.Advise(t.owner.start(), &p.BMap)
 		p.thinned = p.Sampler.Thin
 	}
 	return p
@@ -87,10 +87,12 @@ func (t *trial) enrol(s scenario) *phone {
 		panic(err) // every scenario is a constant
 	}
 	rules.Schemes = t.schemes
-	p := &phone{trial: t, out: &device.Output{Mute: true}, stored: samples{}}
-	p.Device, _ = device.Open(rules, "", "", &device.State{}, nil, p.out) // cannot fail without a model
+	p := &phone{trial: t, out: &device.Output{Mute: true}, stored: map[string][]byte{}}
+	p.Device, _ = device.Open(rules, t.owner.person, "", &device.State{}, nil, p.out) // cannot fail without a model
 	if t.trainer != nil {
-		p.install(&t.trainer.enrolment)
+		model := t.trainer.enrolment
+		model.T = 1
+		p.install(&model)
 	}
 	return p
 }

@@ -61,10 +61,19 @@ type stream struct {
 	cycles []scored
 }
 
+// start returns the number of the first cycle.
+func (s stream) start() int64 {
+	if len(s.cycles) == 0 {
+		return 0
+	}
+	return s.cycles[0].number()
+}
+
 type scored struct {
 	time  int64
 	score float64
 	seen  *observed
+	fused float64 // the score of all the schemes
 }
 
 var (
@@ -83,11 +92,12 @@ type trial struct {
 	attackers []stream
 	half      int // 0 for the first, third, … person of the corpus, and 1 for the rest
 
-	schemes  []schemes.Scheme
-	external []config.External
-	trainer  *trainer
-	phones   map[scenario]*phone // as enrolled
-	err      error
+	schemes   []schemes.Scheme
+	external  []config.External
+	trainer   *trainer
+	phones    map[scenario]*phone // as enrolled
+	untrained map[scenario]*run
+	err       error
 	measures
 }
 
@@ -117,7 +127,8 @@ func deal(people []*person, owner int) (cohort, attackers []*person) {
 // tests of the owner and the attackers. It returns an attempt for each view.
 func attemptAll(people []*person, owner int, all []schemes.Scheme, views []view) ([]attempt, error) {
 	cohort, attackers := deal(people, owner)
-	trainer, profile, err := newTrainer(all, people[owner].enrol, cohort)
+	trainer := newTrainer(all)
+	profile, err := trainer.against(people[owner].enrol, cohort)
 	if err != nil {
 		return nil, fmt.Errorf("training %q: %w", people[owner].id, err)
 	}
@@ -132,7 +143,7 @@ func attemptAll(people []*person, owner int, all []schemes.Scheme, views []view)
 		usable := slices.ContainsFunc(profile.Reports(), func(r score.Report) bool { return r.Used && view.has(r.Scheme) })
 		enough := view.count(tested[0].enrol) >= minCycles && view.count(tested[0].test) >= minCycles
 		attempts[v] = attempt{refused: enough && !usable, cycles: len(tested[0].test)}
-		t := &trial{owner: streams[0][v], half: owner % 2, trainer: trainer, phones: map[scenario]*phone{}}
+		t := &trial{owner: streams[0][v], half: owner % 2, trainer: trainer, phones: map[scenario]*phone{}, untrained: map[scenario]*run{}}
 		t.schemes = slices.DeleteFunc(slices.Clone(trainer.schemes), func(s schemes.Scheme) bool { return !view.has(s.Name()) })
 		for _, s := range streams[1:] {
 			if s[v].cycles != nil {
@@ -161,7 +172,7 @@ func (p *person) streams(profile *score.Profile, views []view) []stream {
 				s, ok = result.Parts[view.schemes[0].Name()]
 			}
 			if ok && view.takes(c) {
-				streams[v].cycles = append(streams[v].cycles, scored{c.Time, s, &p.test[i]})
+				streams[v].cycles = append(streams[v].cycles, scored{c.Time, s, &p.test[i], result.Score})
 			}
 		}
 	}

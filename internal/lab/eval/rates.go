@@ -14,6 +14,7 @@ type measures struct {
 	// passed is, for each attacker, the share of cycles that the scheme alone
 	// accepts at the owner's equal error rate.
 	passed    []float64
+	fusedEER  float64 // on the same cycles
 	bubbles   bmap.Bubbles
 	passcodes passcodeCounts
 	thefts    theftCounts
@@ -85,6 +86,15 @@ func (t *trial) confusion(rejected func(stream) int) (c confusion) {
 func (t *trial) measureAlone() {
 	curve := roc.New(scoresOf(t.owner), scoresOf(t.attackers...))
 	t.alone = newErrorRates(curve, t.confusion(above(0.5)))
+	fusedOf := func(streams ...stream) (scores []float64) {
+		for _, s := range streams {
+			for _, c := range s.cycles {
+				scores = append(scores, c.fused)
+			}
+		}
+		return scores
+	}
+	t.fusedEER, _ = roc.New(fusedOf(t.owner), fusedOf(t.attackers...)).EER()
 	_, threshold := curve.EER()
 	for _, s := range t.attackers {
 		t.passed = append(t.passed, 1-float64(above(threshold)(s))/float64(len(s.cycles)))

@@ -5,6 +5,8 @@ package eval
 type Report struct {
 	Corpus string `json:"corpus"`
 	People int    `json:"people"`
+	// Sittings is nil if nobody has both a model and 8 cycles of test without a pause.
+	Sittings *Sittings `json:"sittings"`
 	// Schemes has a row for each scheme that enrolled someone. If there are several,
 	// it also has "fused", and "fused_walking" for the cycles that gait can score.
 	// "shi_location" is Shi's cycles with a location.
@@ -34,6 +36,8 @@ type Row struct {
 	AUC         float64  `json:"auc"`
 	AUCMedian   float64  `json:"auc_median"`
 	AUCInterval Interval `json:"auc_interval"`
+	// EERFused is that of all the schemes together, on the cycles of this row.
+	EERFused float64 `json:"eer_fused"`
 	// Gini is 0 if all attackers get through equally often, and near 1 if it is
 	// always the same one.
 	Gini float64 `json:"gini"`
@@ -148,7 +152,7 @@ type Thefts struct {
 }
 
 // Update is what the first new model does for the owners who get one, if their
-// stream starts with a passcode. The EERs are of the cycles after it.
+// stream is cut into sittings. The EERs are of the cycles after it.
 type Update struct {
 	Owners int     `json:"owners"`
 	Before float64 `json:"eer_enrolled"`

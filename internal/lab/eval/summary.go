@@ -28,6 +28,7 @@ func (r *Row) summarise() {
 	r.EER, r.EERMedian, r.EERInterval = r.describe(func(t *trial) float64 { return t.alone.eer })
 	r.AUC, r.AUCMedian, r.AUCInterval = r.describe(func(t *trial) float64 { return t.alone.auc })
 	r.EERBubbleMap, r.EERBubbleMapMedian, r.EERBubbleMapInterval = r.describe(func(t *trial) float64 { return t.withBubbleMap.eer })
+	r.EERFused = total(r.trials, func(t *trial) float64 { return t.fusedEER }) / float64(r.Owners)
 	r.Gini = gini(r.passRates())
 	r.Alone = r.decisions(func(t *trial) confusion { return t.alone.shipped })
 	r.WithBubbleMap = r.decisions(func(t *trial) confusion { return t.withBubbleMap.shipped })
@@ -103,8 +104,8 @@ func (r *Row) decisions(f func(*trial) confusion) Decisions {
 
 func summarisePolicy(outcomes []*outcome) *Policy {
 	p := &Policy{tradeOff: envelope(outcomes)}
-	p.FalseLocks, p.FalseLocksInterval = bootstrap(outcomes, func(o []*outcome) float64 { return pool(o, unshifted).x })
-	p.Caught, p.CaughtInterval = bootstrap(outcomes, func(o []*outcome) float64 { return pool(o, unshifted).y })
+	p.FalseLocks, p.FalseLocksInterval = bootstrap(outcomes, func(o []*outcome) float64 { return atDefault(o).x })
+	p.Caught, p.CaughtInterval = bootstrap(outcomes, func(o []*outcome) float64 { return atDefault(o).y })
 	p.CatchAt1, p.CatchAt1Interval = bootstrap(outcomes, func(o []*outcome) float64 { return readAt(envelope(o), 1) })
 	p.Owners = summariseLevels(outcomes, func(o *outcome) occupancy { return o.owner })
 	p.Attackers = summariseLevels(outcomes, func(o *outcome) occupancy { return o.attackers })
@@ -122,7 +123,7 @@ func summarisePolicy(outcomes []*outcome) *Policy {
 	}
 	for h := range p.Halves {
 		owners := half(outcomes, h)
-		at := pool(owners, unshifted)
+		at := atDefault(owners)
 		p.Halves[h] = Half{FalseLocks: at.x, Caught: at.y, CatchAt1: readAt(envelope(owners), 1)}
 	}
 	return p
@@ -150,7 +151,20 @@ func pool(outcomes []*outcome, shift int) point {
 	for _, o := range outcomes {
 		sum.add(o.sweep[shift])
 	}
-	return point{100 * ratio(sum.locks, sum.cycles), ratio(sum.caught, sum.takeovers)}
+	return sum.point()
+}
+
+// atDefault is [pool] for the default settings.
+func atDefault(outcomes []*outcome) point {
+	var sum tally
+	for _, o := range outcomes {
+		sum.add(o.tally)
+	}
+	return sum.point()
+}
+
+func (t tally) point() point {
+	return point{100 * ratio(t.locks, t.cycles), ratio(t.caught, t.takeovers)}
 }
 
 // envelope returns, for each rate of false locks in the sweep, the best catch

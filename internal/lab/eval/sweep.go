@@ -16,6 +16,8 @@ const (
 
 	// maxFalseLocks, per 100 cycles, ends a sweep: more would only cost trainings.
 	maxFalseLocks = 2
+	// sweptBudget is the one that an operator who accepts 1 in 100 would set.
+	sweptBudget = 1
 )
 
 const frozen = "balanced_no_updates"
@@ -31,7 +33,7 @@ func scenarioOf(policy string) scenario {
 
 // outcome is how one policy did on one trial.
 type outcome struct {
-	*run                // with no shift
+	*run                // with the defaults
 	sweep [shifts]tally // with no cycles where the sweep did not go
 	half  int
 }
@@ -45,13 +47,21 @@ func runAll(ctx context.Context, trials []*trial, s scenario) ([]*run, error) {
 	})
 }
 
-// sweep runs a policy at each shift that can matter: upwards until there are too
+// sweep runs a policy with the defaults, and then at each shift that can matter: upwards until there are too
 // many false locks, and downwards until there are none.
 func sweep(ctx context.Context, trials []*trial, s scenario) ([]*outcome, error) {
 	outcomes := make([]*outcome, len(trials))
 	for i, t := range trials {
 		outcomes[i] = &outcome{half: t.half}
 	}
+	defaults, err := runAll(ctx, trials, s)
+	if err != nil {
+		return nil, err
+	}
+	for i, o := range outcomes {
+		o.run = defaults[i]
+	}
+	s.budget = sweptBudget
 	for _, leg := range [][2]int{{unshifted, 1}, {unshifted - 1, -1}} {
 		for shift, step := leg[0], leg[1]; 0 <= shift && shift < shifts; shift += step {
 			s.shift = float64(shift-unshifted) * shiftStride
@@ -60,9 +70,7 @@ func sweep(ctx context.Context, trials []*trial, s scenario) ([]*outcome, error)
 				return nil, err
 			}
 			for i, o := range outcomes {
-				if o.sweep[shift] = runs[i].tally; shift == unshifted {
-					o.run = runs[i]
-				}
+				o.sweep[shift] = runs[i].tally
 			}
 			locks := pool(outcomes, shift).x
 			over := func(h int) bool { return pool(half(outcomes, h), shift).x > 1 }

@@ -3,6 +3,7 @@ package eval
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 )
@@ -29,19 +30,19 @@ func (r *Report) tables() []table {
 func (r *Report) errorTable() table {
 	t := table{
 		Title: "Equal error rates: the mean over owners, with its 95% interval",
-		Head:  []string{"scheme", "owners", "not enrolled", "cycles", "EER", "median", "AUC", "Gini", "EER with BubbleMap"},
+		Head:  []string{"scheme", "owners", "not enrolled", "cycles", "EER", "median", "AUC", "Gini", "EER with BubbleMap", "fused, same cycles"},
 	}
 	for _, row := range r.rows {
-		t.add("%s\t%d\t%d\t%d\t%.3f %s\t%.3f\t%.3f\t%.2f\t%.3f %s", row.name, row.Owners, row.FailedToEnrol, row.Cycles,
+		t.add("%s\t%d\t%d\t%d\t%.3f %s\t%.3f\t%.3f\t%.2f\t%.3f %s\t%.3f", row.name, row.Owners, row.FailedToEnrol, row.Cycles,
 			row.EER, row.EERInterval.format("%.3f", 1), row.EERMedian, row.AUC, row.Gini,
-			row.EERBubbleMap, row.EERBubbleMapInterval.format("%.3f", 1))
+			row.EERBubbleMap, row.EERBubbleMapInterval.format("%.3f", 1), row.EERFused)
 	}
 	return t
 }
 
 func (r *Report) policyTable() table {
 	t := table{
-		Title: "Locks: owners locked out, and takeovers caught within 8 cycles",
+		Title: "Unbroken streams with no unlock: owners locked out, and takeovers caught within 8 cycles",
 		Head:  []string{"scheme", "policy", "false locks per 100", "caught in 8", "median time to lock", "catch at 1%"},
 	}
 	for _, row := range r.rows {
@@ -162,7 +163,8 @@ func (i Interval) format(verb string, scale float64) string {
 func (r *Report) WriteTable(w io.Writer) error {
 	columns := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(columns, "%s: %d people\n", r.Corpus, r.People)
-	for _, t := range r.tables() {
+	fmt.Fprintf(columns, "\n%s\n", strings.Join(r.verdict(), "\n"))
+	for _, t := range slices.Concat(r.Sittings.tables(), r.tables()) {
 		fmt.Fprintf(columns, "\n%s\n%s\n", t.Title, strings.Join(t.Head, "\t"))
 		for _, row := range t.Rows {
 			fmt.Fprintln(columns, strings.Join(row, "\t"))

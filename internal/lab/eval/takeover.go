@@ -1,11 +1,15 @@
 package eval
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 const (
 	deadline  = 8  // cycles in which an attacker should be locked out
 	patience  = 40 // cycles for which one is followed, to time the lock
-	takeovers = 8  // by each attacker from each owner
+	takeovers = 8  // points of each owner's stream at which the phone is taken
+	atOnce    = 6  // attackers at each, who take turns
 )
 
 type tally struct{ cycles, locks, takeovers, caught float64 }
@@ -41,18 +45,22 @@ func (o *occupancy) count(from, to int) {
 }
 
 // run follows the owner's stream, with a correct passcode at each lock. At evenly
-// spread points, each attacker takes over a copy of the device.
+// spread points, attackers each take over a copy of the device.
 func (t *trial) run(s scenario) *run {
+	// Updates change nothing in a run that led to no training.
+	frozen := s
+	if frozen.updates = false; t.untrained[frozen] != nil && !s.updates {
+		return t.untrained[frozen]
+	}
 	r, p := &run{stepUp: s.stepUp, swept: s.shift != 0}, t.newGuard(s)
-	own, next := t.owner.cycles, 0
+	own, able, next := t.owner.cycles, t.able(), 0
 	for i, c := range own {
 		for ; next < takeovers && (2*next+1)*len(own)/(2*takeovers) == i; next++ {
-			for _, attacker := range t.attackers {
-				if len(attacker.cycles) >= deadline {
-					// Each takeover begins at another point of the attacker's stream too.
-					from := next * (len(attacker.cycles) - deadline) / (takeovers - 1)
-					r.attack(p.stolen(), c.number()+s.pause, attacker.cycles[from:])
-				}
+			for k := range min(atOnce, len(able)) {
+				// Each takeover begins at another point of the attacker's stream too.
+				attacker := able[(len(own)+next*atOnce+k)%len(able)]
+				from := next * (len(attacker.cycles) - deadline) / (takeovers - 1)
+				r.attack(p.stolen(), c.number()+s.pause, attacker.cycles[from:])
 			}
 		}
 		r.own(p, c.number(), c)
@@ -60,7 +68,15 @@ func (t *trial) run(s scenario) *run {
 	if p, ok := p.(*phone); ok {
 		r.samples, r.saved, r.advice, r.trainings = p.samples, p.saved, p.advice, p.trainings
 	}
+	if s.updates && r.trainings == 0 {
+		t.untrained[frozen] = r
+	}
 	return r
+}
+
+// able returns the attackers who have enough cycles for a takeover.
+func (t *trial) able() []stream {
+	return slices.DeleteFunc(slices.Clone(t.attackers), func(s stream) bool { return len(s.cycles) < deadline })
 }
 
 // own gives the phone a cycle of the owner, who answers a lock or a prompt.

@@ -1,4 +1,4 @@
-// Command accuracy reruns the tables of docs/accuracy.md, and fails on a
+// Command accuracy prints the tables behind docs/accuracy.md, and fails on a
 // regression. Its argument is the folder that holds the corpora.
 package main
 
@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/bubblemap/bubblemap/internal/lab/eval"
 	"github.com/bubblemap/bubblemap/internal/learn/builtin"
@@ -44,11 +45,12 @@ func run(dir string, out io.Writer) error {
 		rows = append(rows, row)
 	}
 
+	writeSittings(out, reports)
 	for _, t := range tables {
 		t.write(out, rows)
 	}
 	improved, of, mean := gain(records, rows)
 	fmt.Fprintf(out, "BubbleMap lowers the EER on %d of the %d rows with a baseline, by %.0f%% on average.\n", improved, of, 100*mean)
 	fmt.Fprintf(out, "The catch at 1%% is %.1f points above the reference on average.\n", 100*lead(records, rows))
-	return errors.Join(regressions(records, rows)...)
+	return errors.Join(slices.Concat(sittingRegressions(reports), regressions(records, rows), fusionRegressions(reports))...)
 }

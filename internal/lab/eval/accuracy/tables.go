@@ -25,9 +25,9 @@ func (t table) write(out io.Writer, rows []*eval.Row) {
 }
 
 var tables = []table{
-	{"Owners | Scored | Baseline EER | EER | With BubbleMap | Cut", func(want record, row *eval.Row, _ *eval.Policy) string {
-		return fmt.Sprintf("%d | %s | %s | %.3f (%.3f–%.3f) | %.3f | %s", row.Owners, percent(row.Coverage), unlessZero("%.3f", want.baseline),
-			row.EER, row.EERInterval[0], row.EERInterval[1], row.EERBubbleMap, percent(cut(row)))
+	{"Owners | Scored | Baseline EER | EER | With BubbleMap | Cut | Fused, same cycles", func(want record, row *eval.Row, _ *eval.Policy) string {
+		return fmt.Sprintf("%d | %s | %s | %.3f (%.3f–%.3f) | %.3f | %s | %.3f", row.Owners, percent(row.Coverage), unlessZero("%.3f", want.baseline),
+			row.EER, row.EERInterval[0], row.EERInterval[1], row.EERBubbleMap, percent(cut(row)), row.EERFused)
 	}},
 	{"False locks per 100 | Caught in 8 | Time to lock | Caught after a pause | Changes an hour", func(_ record, row *eval.Row, p *eval.Policy) string {
 		return fmt.Sprintf("%.2f (%.1f–%.1f) | %s | %s | %s | %.0f", p.FalseLocks, p.FalseLocksInterval[0], p.FalseLocksInterval[1],
@@ -47,11 +47,9 @@ var tables = []table{
 		}
 		return cells
 	})},
-	{"Asked: 0.1 | 0.3 | 2 | Catch at 0.1%", compared(func(row *eval.Row, p *eval.Policy) (cells []string) {
+	{"Asked: 0.02 | 0.1 | 0.3 | 1 | 2 | Catch at 0.1%", compared(func(row *eval.Row, p *eval.Policy) (cells []string) {
 		for _, b := range row.Budgets {
-			if b.Asked != 1 { // the default
-				cells = append(cells, pair(b.Locks))
-			}
+			cells = append(cells, pair(b.Locks))
 		}
 		if p.CatchAtTenth == nil {
 			return append(cells, "")
@@ -79,10 +77,10 @@ var tables = []table{
 	}},
 }
 
-// compared gives cells only to the records that have a baseline.
+// compared gives cells only to the records that are fused or have a baseline.
 func compared(cells func(*eval.Row, *eval.Policy) []string) func(record, *eval.Row, *eval.Policy) string {
 	return func(want record, row *eval.Row, p *eval.Policy) string {
-		if want.baseline == 0 {
+		if want.baseline == 0 && want.scheme != "fused" {
 			return ""
 		}
 		return strings.Join(cells(row, p), " | ")
