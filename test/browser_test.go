@@ -108,7 +108,7 @@ func TestTheConsoleSaysWhyAPhoneWasLocked(t *testing.T) {
 	b.do(chromedp.Navigate(w.http), chromedp.SendKeys(chromedp.CSS("#token"), readToken+"\r"))
 	b.await("8 devices")
 	b.do(chromedp.Navigate(w.http + "/#user=sim-01&device=phone"))
-	for _, text := range []string{"Locked at", "looked like a stranger's", "touchalytics", "stranger ≥", "1locked"} {
+	for _, text := range []string{"Locked at", "unlike whoever began this sitting", "touchalytics", "stranger ≥", "1locked"} {
 		b.await(text)
 	}
 	b.capture("console")

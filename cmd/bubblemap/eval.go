@@ -19,11 +19,12 @@ func newEvalCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "eval CORPUS",
 		Short: "Measure accuracy on a corpus of recordings",
-		Long: `Measure how well each scheme tells owners from attackers, alone and with BubbleMap.
+		Long: `Measure how often owners and thieves are locked out of short sittings, and give a
+verdict. Then measure how well each scheme tells them apart, alone and with BubbleMap.
 
 CORPUS is a folder with enrol/ and test/, each with one recording a person.
-Each person is the owner in turn. Half of the others are the cohort that the
-model learns from, and the other half attack it. The shipped defaults apply,
+Each person is the owner in turn. The model learns from one half of the people,
+and the other half attack it. The shipped defaults apply,
 whatever the configuration says, and the same corpus gives the same figures.`,
 		Example: "  bubblemap eval pilot --html report.html --json figures.json",
 		Args:    cobra.ExactArgs(1),

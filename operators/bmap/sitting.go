@@ -128,7 +128,11 @@ func (c *scale) follow(s *State) {
 	if age := s.ScoreCycle - t.Unlocked; age < 0 || age > maxScoreAge {
 		t.Trusted = 0
 	}
-	wanted := max(c.offsetOf(s.Score), lowestHeeded) + c.headroom
+	lowest := float64(lowestHeeded)
+	if judgement(t.Judgement) != plain {
+		lowest -= c.room
+	}
+	wanted := max(c.offsetOf(s.Score), lowest) + c.headroom
 	switch {
 	case t.Trusted > 0 && s.ScoreCycle > t.Unlocked:
 		t.Trusted--

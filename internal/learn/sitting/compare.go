@@ -32,7 +32,7 @@ var (
 		noise: -6.3, later: 1.15, earlier: -0.9, separation: -0.5, distrust: -4.2, second: 3.5,
 	}
 	scoresOnly = weights{
-		bias: -11, strange: 5.25, offset: -1.3, activity: -1.5, side: -2,
+		bias: -10.5, strange: 5.25, offset: -1.3, activity: -1.5, side: -2,
 		noise: -1.3, later: 2.45, separation: -0.25, distrust: -2, second: 1.35,
 	}
 )

@@ -35,7 +35,7 @@ func TestAVerdictWorkedByHand(t *testing.T) {
 	if logOdds, since := r.Follow(s, []Summary{s[0].Summarise([]schemes.Row{{}}, -2)}); !math.IsInf(logOdds, -1) || since != 0 {
 		t.Errorf("the first cycle gives %g since %d", logOdds, since)
 	}
-	want := -11 + 5.25*math.Tanh(3*(6.0/4+0.1)) + 1.3 - 1.3*math.Log(2.2) - 0.25*math.Log(4)
+	want := -10.5 + 5.25*math.Tanh(3*(6.0/4+0.1)) + 1.3 - 1.3*math.Log(2.2) - 0.25*math.Log(4)
 	if logOdds, since := r.Follow(s, []Summary{s[0].Summarise([]schemes.Row{{}}, 6)}); math.Abs(logOdds-want) > 1e-5 || since != 1 {
 		t.Errorf("got %g since %d, want %g", logOdds, since, want)
 	}
