@@ -176,7 +176,7 @@ func (f *Fleet) features(ctx context.Context, r record, id string) ([]Features, 
 			all = append(all, Features{scheme, time.UnixMilli(c.Time).UTC(), c.Rows})
 		}
 	}
-	confirmed, err := stored.GetAll[score.Evidence](ctx, f.Store, r.partition, stored.Samples, progress.ConfirmedKeys(who))
+	confirmed, err := stored.GetAll[enrol.Confirmed](ctx, f.Store, r.partition, stored.Samples, progress.ConfirmedKeys(who))
 	for _, e := range confirmed {
 		for _, scheme := range slices.Sorted(maps.Keys(e.Rows)) {
 			all = append(all, Features{scheme, time.UnixMilli(e.Time).UTC(), e.Rows[scheme]})

@@ -16,7 +16,8 @@ import (
 	"github.com/bubblemap/bubblemap/state"
 )
 
-const maxModels = 3
+// maxModels is the one in force, and the one that a rollback returns to.
+const maxModels = 2
 
 // describe returns the entry of a model that arrives, without its version.
 func describe(r *control.Record, profile *score.Profile, logTime int64) Model {
@@ -92,9 +93,8 @@ func (d *Device) install(model Model, profile *score.Profile, r *control.Record)
 	model.Version = d.Version
 	d.Models = append(d.Models, model)
 	d.write(state.Write{Table: stored.Models, Key: stored.ModelKey(d.User, d.ID, model.Version), Value: stored.Encode(r.Model)})
-	if oldest := d.Models[0].Version; len(d.Models) > maxModels {
-		d.dropModels(func(m Model) bool { return m.Version == oldest })
-	}
+	oldest := d.Models[max(len(d.Models)-maxModels, 0)].Version
+	d.dropModels(func(m Model) bool { return m.Version < oldest })
 	d.notice(event.DeviceEnrolled, r.T, event.Notice{Model: model.ID, Schemes: model.Schemes,
 		Detail: fmt.Sprintf("Model %d is in force.", model.Version)})
 	return nil

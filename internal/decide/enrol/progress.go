@@ -94,14 +94,19 @@ type Job struct {
 
 // Cycle is a stored slot.
 type Cycle struct {
-	Time int64         `cbor:"Time"`
-	Rows []schemes.Row `cbor:"Rows"`
+	Time int64 `cbor:"Time"`
+	Rows Rows  `cbor:"Rows"`
 }
+
+const maxRows = 48
 
 // NewCycle keeps a bounded number of one scheme's rows.
 func NewCycle(at int64, rows []schemes.Row) Cycle {
-	const maxRows = 48
 	return Cycle{at, signal.Thin(rows, maxRows)}
+}
+
+func (c Cycle) encode(scheme string) []byte {
+	return stored.Encode(written{c.Time, compact(scheme, c.Rows)})
 }
 
 // Features is one device's cycles, by scheme.
@@ -147,7 +152,7 @@ func (p *Progress) Collect(policy Policy, who Subject, e score.Evidence) (writes
 			s.Next = 0
 		}
 		writes = append(writes, state.Write{
-			Table: stored.Samples, Key: SlotKey(who, scheme, s.Next), Value: stored.Encode(NewCycle(e.Time, rows)),
+			Table: stored.Samples, Key: SlotKey(who, scheme, s.Next), Value: NewCycle(e.Time, rows).encode(scheme),
 		})
 		s.Next++
 		s.Have, s.Last = max(s.Have, s.Next), e.Time
@@ -217,7 +222,7 @@ func (p *Progress) adopt(who Subject, sample []byte) []state.Write {
 	for scheme, cycles := range own {
 		p.Samples[scheme] = &Sample{Have: len(cycles), Next: len(cycles), Ready: true}
 		for slot, c := range cycles {
-			writes = append(writes, state.Write{Table: stored.Samples, Key: SlotKey(who, scheme, slot), Value: stored.Encode(c)})
+			writes = append(writes, state.Write{Table: stored.Samples, Key: SlotKey(who, scheme, slot), Value: c.encode(scheme)})
 		}
 	}
 	return writes

@@ -8,17 +8,32 @@ import (
 )
 
 // ConfirmedRing stands in a scheme's place in the keys of confirmed cycles, which
-// hold a score.Evidence each.
+// hold a [Confirmed] each.
 const ConfirmedRing = "confirmed"
+
+// Confirmed is a stored cycle of a sitting, with its rows by scheme.
+type Confirmed struct {
+	Time int64           `cbor:"Time"`
+	Rows map[string]Rows `cbor:"Rows"`
+}
+
+// Evidence returns the cycle in the form for training.
+func (c Confirmed) Evidence() score.Evidence {
+	e := score.Evidence{Time: c.Time, Rows: map[string][]schemes.Row{}}
+	for scheme, rows := range c.Rows {
+		e.Rows[scheme] = rows
+	}
+	return e
+}
 
 // Keep stores a cycle in the slot that [Update.Scored] gave it.
 func (p *Progress) Keep(who Subject, slot int, e score.Evidence) state.Write {
-	kept := score.Evidence{Time: e.Time, Rows: map[string][]schemes.Row{}}
+	kept := map[string]any{}
 	for scheme, rows := range e.Rows {
-		kept.Rows[scheme] = NewCycle(e.Time, rows).Rows
+		kept[scheme] = compact(scheme, NewCycle(e.Time, rows).Rows)
 	}
 	p.ConfirmedSlots = max(p.ConfirmedSlots, slot+1)
-	return state.Write{Table: stored.Samples, Key: SlotKey(who, ConfirmedRing, slot), Value: stored.Encode(kept)}
+	return state.Write{Table: stored.Samples, Key: SlotKey(who, ConfirmedRing, slot), Value: stored.Encode(written{e.Time, kept})}
 }
 
 // ConfirmedKeys returns those of the stored cycles, whether or not they are learnt.

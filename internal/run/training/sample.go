@@ -19,7 +19,11 @@ func Sample(ctx context.Context, store state.Reader, partition int, job enrol.Jo
 	if err != nil {
 		return nil, err
 	}
-	confirmed, err := slots[score.Evidence](ctx, store, task{job, partition}, enrol.ConfirmedRing, job.Confirmed)
+	cycles, err := slots[enrol.Confirmed](ctx, store, task{job, partition}, enrol.ConfirmedRing, job.Confirmed)
+	var confirmed []score.Evidence
+	for _, c := range cycles {
+		confirmed = append(confirmed, c.Evidence())
+	}
 	return enrol.WithConfirmed(evidence(own), confirmed), err
 }
 
