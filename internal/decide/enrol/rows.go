@@ -50,11 +50,12 @@ func compact(scheme string, rows []schemes.Row) any {
 }
 
 const (
-	// A column keeps this many bits of its range within the cycle. The error is then a
-	// few hundredths of what the person's own rows differ by.
-	rangeBits = 5
-	// A column that hardly varies keeps this many bits of its size.
-	sizeBits = 13
+	// A column keeps this many bits of its range within the cycle. The error is then about
+	// a hundredth of what the person's own rows differ by. A column that does not vary
+	// stays exact, or a model could tell rounded rows from exact ones by it alone.
+	rangeBits = 6
+	// floatBits is the precision of a float32.
+	floatBits = 24
 	// A trace, which ends each of gait's rows, is two channels in turn, in whole
 	// sixteenths. It stays exact.
 	traceSteps, traceChannels = 16, 2
@@ -122,18 +123,20 @@ func packColumn(w *bitWriter, rows []schemes.Row, j, last int) int {
 		return last
 	}
 	low, high := slices.Min(values), slices.Max(values)
+	if w.flag(low == high) {
+		w.put(uint64(math.Float32bits(float32(low))), 32)
+		return last
+	}
 	_, exponent := math.Frexp(max(-low, high))
-	exponent -= sizeBits
+	exponent -= floatBits
 	steps := func(v float64) int { return int(math.Round(math.Ldexp(v, -exponent))) }
 	for steps(high)-steps(low) >= 1<<rangeBits {
 		exponent++
 	}
 	w.number(exponent-last, exponentOrder)
 	w.number(steps(low), baseOrder)
-	if w.flag(steps(high) > steps(low)) {
-		for _, v := range values {
-			w.put(uint64(steps(v)-steps(low)), rangeBits)
-		}
+	for _, v := range values {
+		w.put(uint64(steps(v)-steps(low)), rangeBits)
 	}
 	return exponent
 }
@@ -177,13 +180,17 @@ func unpackColumn(r *bitReader, rows Rows, j, exponent int) int {
 	if len(present) == 0 {
 		return exponent
 	}
-	exponent += r.number(exponentOrder)
-	low, varies := r.number(baseOrder), r.flag()
-	for _, row := range present {
-		steps := low
-		if varies {
-			steps += int(r.get(rangeBits))
+	if r.flag() {
+		v := math.Float32frombits(uint32(r.get(32)))
+		for _, row := range present {
+			row[j] = v
 		}
+		return exponent
+	}
+	exponent += r.number(exponentOrder)
+	low := r.number(baseOrder)
+	for _, row := range present {
+		steps := low + int(r.get(rangeBits))
 		row[j] = float32(math.Ldexp(float64(steps), exponent))
 	}
 	return exponent

@@ -64,7 +64,7 @@ func TestOnlyMeasurementsAreRoundedAndByLittle(t *testing.T) {
 					low, high = min(low, float64(row[j])), max(high, float64(row[j]))
 				}
 			}
-			allowed := max((high-low)/30, max(-low, high)/8000, 0)
+			allowed := max((high-low)/60, 0)
 			for i, row := range rows {
 				if math.Abs(float64(got[i][j])-float64(row[j])) > allowed {
 					t.Fatalf("%v became %v, in a column from %v to %v", row[j], got[i][j], low, high)
@@ -78,6 +78,7 @@ func TestOtherRowsStayExact(t *testing.T) {
 	places := Rows{{8, 3, 4177971.5, 855800.44, 4727454.5}, {8, 3, 4177001.5, 855100.44, 4727004.5}}
 	for scheme, rows := range map[string]Rows{
 		"shi": places, "another": places,
+		"silentsense":  {{-4.6051702, 1}, {-4.6051702, 2}},
 		"gait":         {{0.1}, {0.2, 0.3}},
 		"multisensor":  {{math.MaxFloat32}, {0.1}},
 		"touchalytics": {{rowsvm.Missing, 0}, {rowsvm.Missing, 1}},
@@ -106,8 +107,8 @@ func TestDamagedRowsAreRefused(t *testing.T) {
 }
 
 func TestPackedRowsKeepTheirMeaning(t *testing.T) {
-	got, err := unpack([]byte("\x89\x10\xd1\x44\x6c\x0c\x64\x06\x6e\x43\xb0\x4f\x45\x12\x10"))
-	if want := (Rows{{9.8125, rowsvm.Missing, 0.5, -1, 0.5625}, {9.125, 0.0999908447265625, 2, 0.25}}); err != nil || !reflect.DeepEqual(got, want) {
+	got, err := unpack([]byte("\x89\x10\x78\x4d\x0b\x00\xd3\xdc\xcc\xcc\xd3\xb0\x4f\x45\x12\x10"))
+	if want := (Rows{{9.8125, rowsvm.Missing, 0.5, -1, 0.5625}, {9.125, 0.1, 2, 0.25}}); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v, %v", got, err)
 	}
 }
