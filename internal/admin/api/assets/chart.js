@@ -7,7 +7,7 @@ import {clock, svg, tone} from './dom.js';
 const left = 96, right = 860, top = 24, height = 250, row = 22;
 
 /** The label of the row that compares each cycle with its own sitting. */
-const changed = 'changed hands';
+const changed = 'new holder';
 
 /** @type {Record<string, string>} */
 const marks = {passcode: '✓ passcode', wrong_passcode: '✗', biometric: '✓ biometric', pin: '✓ PIN', wrong_pin: '✗ PIN', reset: 'reset'};
