@@ -42,7 +42,7 @@ func TestOnApacheKafka(t *testing.T) {
 	t.Run("with all brokers", func(t *testing.T) {
 		for name, test := range map[string]func(apache){
 			"conformance": conformance, "java": javaAgrees, "transactions": onlyCommittedRecordsCount,
-			"acls": leastPrivilege, "oauth": outlastsItsSession, "limits": meetsTheBrokersLimits,
+			"acls": leastPrivilege, "oauth": outlastsItsSession, "limits": meetsTheBrokersLimits, "upgrade": takesTheFirstRelease,
 		} {
 			t.Run(name, func(t *testing.T) {
 				t.Parallel()
@@ -209,7 +209,7 @@ func outlastsItsSession(a apache) {
 	reader, err := b.Open(a.Context(), stream.Telemetry, b.Partition("alice"), 1)
 	testenv.Must(a, err)
 	defer reader.Close()
-	for began := time.Now(); time.Since(began) < 4*testenv.KafkaSession; time.Sleep(200 * time.Millisecond) {
+	for began := time.Now(); time.Since(began) < 3*testenv.KafkaSession; time.Sleep(200 * time.Millisecond) {
 		publish(a.T, b, "alice", "more")
 		_, err := reader.Read(a.Context())
 		testenv.Must(a, err)
@@ -231,6 +231,11 @@ func meetsTheBrokersLimits(a apache) {
 	_, err := b.Secret(a.Context())
 	testenv.Must(a, err)
 	awaitSetting(a.T, a.Admin, "_limits.key", "retention.ms", "-1")
+}
+
+func takesTheFirstRelease(a apache) {
+	a.options.Partitions = 2
+	testMixedGroup(a.T, a.URL, a.options)
 }
 
 // survivesABroker kills the only broker that the URL names.

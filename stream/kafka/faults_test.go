@@ -225,26 +225,10 @@ func TestAPartitionMovesOnlyAfterItsWorkHasEnded(t *testing.T) {
 	}
 }
 
-// The first release joins as kafka-go does by default, so this is a rolling upgrade.
-func TestTheGroupTakesAMemberThatKnowsOnlyRanges(t *testing.T) {
+func TestTheGroupTakesAWorkerOfTheFirstRelease(t *testing.T) {
 	t.Parallel()
-	cluster, url := testenv.StartKafka(t)
-	w := share(t, connect(t, url, stream.Defaults()))
-	awaitShares(t, map[*sharer]int{w: 16})
-	old, err := kafkago.NewConsumerGroup(kafkago.ConsumerGroupConfig{
-		ID: "bubblemap", Brokers: cluster.ListenAddrs(), Topics: []string{"bubblemap.telemetry"}, HeartbeatInterval: 200 * time.Millisecond,
-	})
-	testenv.Must(t, err)
-	var running sync.WaitGroup
-	running.Go(func() {
-		for err := error(nil); !errors.Is(err, kafkago.ErrGroupClosed); {
-			_, err = old.Next(context.WithoutCancel(t.Context()))
-		}
-	})
-	awaitShares(t, map[*sharer]int{w: 8})
-	testenv.Must(t, old.Close())
-	running.Wait()
-	awaitShares(t, map[*sharer]int{w: 16})
+	_, url := testenv.StartKafka(t)
+	testMixedGroup(t, url, stream.Defaults())
 }
 
 func TestTheBrokerInTheURLIsNeededOnlyAtTheStart(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
 
@@ -157,4 +158,27 @@ func awaitShares(t *testing.T, want map[*sharer]int) {
 		}
 		return nil
 	})
+}
+
+// testMixedGroup adds a member that joins as kafka-go does by default, and so as the
+// first release does. The number of partitions must be even.
+func testMixedGroup(t *testing.T, url string, options stream.Options) {
+	t.Helper()
+	w := share(t, connect(t, url, options))
+	awaitShares(t, map[*sharer]int{w: options.Partitions})
+	old, err := kafkago.NewConsumerGroup(kafkago.ConsumerGroupConfig{
+		ID: options.Prefix, Brokers: strings.Split(strings.TrimPrefix(url, "kafka://"), ","),
+		Topics: []string{options.Name(stream.Telemetry)}, HeartbeatInterval: 200 * time.Millisecond,
+	})
+	testenv.Must(t, err)
+	var running sync.WaitGroup
+	running.Go(func() {
+		for err := error(nil); !errors.Is(err, kafkago.ErrGroupClosed); {
+			_, err = old.Next(context.WithoutCancel(t.Context()))
+		}
+	})
+	awaitShares(t, map[*sharer]int{w: options.Partitions / 2})
+	testenv.Must(t, old.Close())
+	running.Wait()
+	awaitShares(t, map[*sharer]int{w: options.Partitions})
 }

@@ -24,7 +24,7 @@ import (
 const KafkaPassword = "s3cret"
 
 // KafkaSession is how long a login by OAUTHBEARER lasts.
-const KafkaSession = 2 * time.Second
+const KafkaSession = 4 * time.Second
 
 // ApacheKafka is three real brokers, each of which is also a KRaft controller.
 type ApacheKafka struct {
