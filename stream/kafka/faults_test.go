@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"strings"
 	"sync"
@@ -275,4 +276,43 @@ func TestAServiceWithAnOldFetchIsRefusedByName(t *testing.T) {
 	if err == nil || !strings.Contains(err.Error(), "version 10 of Fetch") || !strings.Contains(err.Error(), "Event Hubs") {
 		t.Errorf("got %v", err)
 	}
+}
+
+// A load balancer takes connections for a broker that is dead, and a frozen broker's
+// system does so too.
+func TestAListedBrokerThatTakesConnectionsAndNeverAnswersIsPassedOver(t *testing.T) {
+	t.Parallel()
+	cluster, url := testenv.StartKafka(t)
+	dead, frozen := testenv.StartProxy(t, cluster.ListenAddrs()[0]), testenv.StartProxy(t, cluster.ListenAddrs()[0])
+	dead.Down()
+	frozen.LoseReplies()
+	var starting sync.WaitGroup
+	for range 12 { // the choice of broker is random
+		starting.Go(func() {
+			if b, err := kafka.Connect(t.Context(), url+","+dead.Address+","+frozen.Address, stream.Defaults()); err != nil {
+				t.Error(err)
+			} else {
+				b.Close()
+			}
+		})
+	}
+	starting.Wait()
+}
+
+func TestTheKeyIsWaitedForWhileItsLeaderIsDead(t *testing.T) {
+	t.Parallel()
+	var listeners []net.Listener
+	cluster, url := testenv.StartKafka(t, kfake.SeedTopics(1, keyTopic), kfake.ListenFn(func(network, address string) (net.Listener, error) {
+		l, err := net.Listen(network, address)
+		listeners = append(listeners, l)
+		return l, err
+	}))
+	testenv.Must(t, cluster.MoveTopicPartition(keyTopic, 0, 1))
+	connect(t, url, stream.Defaults()) // makes the other topics
+	testenv.Must(t, listeners[1].Close())
+	b := connect(t, url, stream.Defaults())
+	elected := make(chan error)
+	time.AfterFunc(time.Second, func() { elected <- cluster.MoveTopicPartition(keyTopic, 0, 0) })
+	_, err := b.Secret(t.Context())
+	testenv.Must(t, errors.Join(<-elected, err))
 }

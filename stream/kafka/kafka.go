@@ -74,7 +74,9 @@ func Connect(ctx context.Context, url string, options stream.Options) (*Broker, 
 	}
 	id := cmp.Or(e.Options.Get("client_id"), "bubblemap")
 	b := &Broker{hosts: e.Hosts, tls: e.TLS, options: options, spread: map[stream.Topic][]int{}}
-	b.transport = &kafkago.Transport{ClientID: id, Dial: b.dial, SASL: login, MetadataTTL: metadataTTL, MetadataTopics: b.topicNames()}
+	b.transport = &kafkago.Transport{
+		ClientID: id, Dial: b.dial, DialTimeout: requestTimeout, SASL: login, MetadataTTL: metadataTTL, MetadataTopics: b.topicNames(),
+	}
 	b.dialer = &kafkago.Dialer{ClientID: id, DialFunc: b.dial, SASLMechanism: login, Timeout: requestTimeout}
 	b.client = &kafkago.Client{Addr: kafkago.TCP(anyBroker), Transport: b.transport, Timeout: requestTimeout}
 	if _, err := b.metadata(ctx); err != nil {
@@ -94,7 +96,7 @@ func Connect(ctx context.Context, url string, options stream.Options) (*Broker, 
 // checkVersions refuses a server that lacks the one request whose version is fixed.
 func (b *Broker) checkVersions(ctx context.Context) error {
 	var reply *kafkago.ApiVersionsResponse
-	err := retry(ctx, electionWait, transient, func() (err error) {
+	err := retry(ctx, failover, awaitsFailover, func() (err error) {
 		reply, err = b.client.ApiVersions(ctx, &kafkago.ApiVersionsRequest{})
 		return err
 	})

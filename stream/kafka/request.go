@@ -24,33 +24,38 @@ import (
 // addresses, kafka-go would ask only those for metadata, even once they are dead.
 const anyBroker = "any-broker.invalid:0"
 
-// dial connects to a broker. For anyBroker it tries those in the URL and those that
-// they have named.
-func (b *Broker) dial(ctx context.Context, network, address string) (conn net.Conn, err error) {
-	addresses := []string{address}
-	dialer := &net.Dialer{}
+// dial connects to a broker. For anyBroker it chooses one that answers, among those in
+// the URL and those that they have named.
+func (b *Broker) dial(ctx context.Context, network, address string) (net.Conn, error) {
 	if address == anyBroker {
-		addresses = slices.Clone(b.hosts)
+		addresses := slices.Clone(b.hosts)
 		if learnt := b.learnt.Load(); learnt != nil {
-			addresses = append(addresses, *learnt...)
+			addresses = slices.Compact(slices.Sorted(slices.Values(append(addresses, *learnt...))))
 		}
 		rand.Shuffle(len(addresses), func(i, j int) { addresses[i], addresses[j] = addresses[j], addresses[i] })
+		for len(addresses) > 1 && !b.answers(ctx, network, addresses[0]) {
+			addresses = addresses[1:]
+		}
+		address = addresses[0]
 	}
-	for i, address := range addresses {
-		dialer.Timeout = 0
-		if i < len(addresses)-1 { // a host that is silent must leave time for the next
-			dialer.Timeout = 2 * time.Second
-		}
-		if b.tls == nil {
-			conn, err = dialer.DialContext(ctx, network, address)
-		} else {
-			conn, err = (&tls.Dialer{NetDialer: dialer, Config: b.tls}).DialContext(ctx, network, address)
-		}
-		if err == nil || ctx.Err() != nil {
-			break
-		}
+	if b.tls != nil {
+		return (&tls.Dialer{Config: b.tls}).DialContext(ctx, network, address)
 	}
-	return conn, err
+	return (&net.Dialer{}).DialContext(ctx, network, address)
+}
+
+// answers tries a request that needs no login. A connection alone proves nothing, since
+// a frozen broker takes one, and so does a load balancer in front of a dead broker.
+func (b *Broker) answers(ctx context.Context, network, address string) bool {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	conn, err := b.dial(ctx, network, address)
+	if err != nil {
+		return false
+	}
+	context.AfterFunc(ctx, func() { _ = conn.Close() })
+	_, err = exchange{bytes: b.encode(&kmsg.ApiVersionsRequest{})}.RawExchange(conn)
+	return err == nil
 }
 
 // metadata describes the brokers and the named topics, from a cache that the transport
@@ -94,6 +99,16 @@ func transient(err error) bool {
 		kafkago.UnknownTopicOrPartition, kafkago.BrokerNotAvailable)
 }
 
+// failover is how long a start waits for the cluster to replace a dead broker.
+const failover = 30 * time.Second
+
+// awaitsFailover also covers a broker that is dead or silent, and that the cluster still
+// names. Only what is done once, at the start, waits for that: other callers try again.
+func awaitsFailover(err error) bool {
+	_, network := errors.AsType[*net.OpError](err)
+	return transient(err) || network || errors.Is(err, context.DeadlineExceeded)
+}
+
 func isAny(err error, targets ...error) bool {
 	return slices.ContainsFunc(targets, func(target error) bool { return errors.Is(err, target) })
 }
@@ -120,10 +135,7 @@ type destination struct {
 func (b *Broker) ask(ctx context.Context, to destination, request kmsg.Request, patience time.Duration) (kmsg.Response, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience+requestTimeout)
 	defer cancel()
-	reply, err := b.transport.RoundTrip(ctx, b.client.Addr, exchange{
-		key: protocol.ApiKey(request.Key()), destination: to,
-		bytes: kmsg.NewRequestFormatter(kmsg.FormatterClientID(b.transport.ClientID)).AppendRequest(nil, request, 0),
-	})
+	reply, err := b.transport.RoundTrip(ctx, b.client.Addr, exchange{to, protocol.ApiKey(request.Key()), b.encode(request)})
 	if errors.Is(err, io.EOF) {
 		err = io.ErrUnexpectedEOF // a dropped connection is not the end of the log
 	}
@@ -135,6 +147,10 @@ func (b *Broker) ask(ctx context.Context, to destination, request kmsg.Request, 
 		return nil, errors.Join(errReply, err)
 	}
 	return response, nil
+}
+
+func (b *Broker) encode(request kmsg.Request) []byte {
+	return kmsg.NewRequestFormatter(kmsg.FormatterClientID(b.transport.ClientID)).AppendRequest(nil, request, 0)
 }
 
 // exchange is a request or a reply that kafka-go passes on as bytes.

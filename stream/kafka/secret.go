@@ -27,8 +27,8 @@ func (b *Broker) Secret(ctx context.Context) (key []byte, err error) {
 	if _, err := b.ensure(ctx, name, 1, "retention.ms", "-1", "retention.bytes", "-1"); err != nil {
 		return nil, err
 	}
-	unsafe := b.liftRetention(ctx, name)
-	err = retry(ctx, 3*requestTimeout, transient, func() error {
+	err = retry(ctx, failover, awaitsFailover, func() error {
+		unsafe := b.liftRetention(ctx, name)
 		records, _, err := b.fetch(ctx, name, 0, 0, 100*time.Millisecond)
 		switch {
 		case errors.Is(err, kafkago.OffsetOutOfRange) || len(records) > 0 && records[0].Offset > 0:
@@ -76,7 +76,7 @@ func (b *Broker) liftRetention(ctx context.Context, name string) error {
 		err = reply.Resources[0].Error
 	}
 	if err != nil {
-		return fmt.Errorf("the topic would delete it: set %s, which we tried: %w", keepForEver, err)
+		return fmt.Errorf("the topic would delete it, and cannot be changed from here: set %s: %w", keepForEver, err)
 	}
 	b.options.Log.Warn("the topic of the signing key had a retention, which has been lifted", "topic", name)
 	return nil

@@ -95,7 +95,7 @@ func (b *Broker) create(ctx context.Context, name string, partitions int, settin
 	for pair := range slices.Chunk(settings, 2) {
 		config.ConfigEntries = append(config.ConfigEntries, kafkago.ConfigEntry{ConfigName: pair[0], ConfigValue: pair[1]})
 	}
-	err = retry(ctx, electionWait, transient, func() error {
+	err = retry(ctx, failover, awaitsFailover, func() error {
 		created, err := b.client.CreateTopics(ctx, &kafkago.CreateTopicsRequest{Topics: []kafkago.TopicConfig{config}})
 		if err != nil {
 			return err
