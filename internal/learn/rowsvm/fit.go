@@ -39,11 +39,16 @@ func (s Scheme) fit(with settings, owner schemes.Person, cohort []schemes.Person
 		return nil, errors.New("no feature varies")
 	}
 
+	for _, c := range m.Columns {
+		mean, _ := signal.Moments(appendColumn(nil, own, c.Index))
+		m.Usual = append(m.Usual, min(max((mean-c.Mean)*c.Scale, -maxDeviations), maxDeviations))
+	}
 	positive := m.points(own, own)
 	negative := m.points(slices.Concat(people[1:]...), own)
 	gamma := with.gamma / float64(len(m.Columns))
 	if m.OneClass = len(negative) == 0; m.OneClass {
 		m.SVM = svm.OneClass{Gamma: gamma, Nu: nu, MaxVectors: s.MaxVectors}.Train(positive)
+		m.coarsen()
 		return m, nil
 	}
 	if s.Whiten {
@@ -63,6 +68,7 @@ func (s Scheme) fit(with settings, owner schemes.Person, cohort []schemes.Person
 		NegativeCost: with.cost * half / float64(len(negative)),
 		MaxVectors:   s.MaxVectors,
 	}.Train(positive, negative)
+	m.coarsen()
 	return m, nil
 }
 
