@@ -16,8 +16,8 @@ import (
 	"github.com/bubblemap/bubblemap/state"
 )
 
-// maxModels is the one in force, and the one that a rollback returns to.
-const maxModels = 2
+// maxModels is the one in force, and those that rollbacks return to.
+const maxModels = 3
 
 // describe returns the entry of a model that arrives, without its version.
 func describe(r *control.Record, profile *score.Profile, logTime int64) Model {
