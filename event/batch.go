@@ -20,6 +20,9 @@ type Batch struct {
 	// DeviceKind names the hardware, such as "pixel-9". Enrolment prefers to
 	// compare an owner with people who carry the same kind.
 	DeviceKind string `json:"device_kind,omitempty"`
+	// Until, if set, says that with this batch the device has sent everything from
+	// before T plus this many milliseconds. A cycle that has ended by then can close at once.
+	Until *int32 `json:"until,omitempty"`
 
 	Accel       *Series `json:"accel,omitempty"`       // m/s², gravity included
 	Gravity     *Series `json:"gravity,omitempty"`     // m/s²
@@ -174,6 +177,9 @@ func (b *Batch) Clone() *Batch {
 	if c.Touch != nil {
 		c.Touch = new(*c.Touch)
 		c.Touch.keep(all)
+	}
+	if c.Until != nil {
+		c.Until = new(*c.Until)
 	}
 	c.Events = filter(c.Events, all)
 	return &c

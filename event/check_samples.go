@@ -24,10 +24,14 @@ type sensor struct {
 	name string
 	// limit is for one value, and lies well beyond any phone's range.
 	limit float32
+	// scale is the steps to a unit at which [Batch.Packed] writes it.
+	scale uint32
 }
 
 // sensors is in the order of [Batch.Sensors].
-var sensors = [...]sensor{{"accel", 1000}, {"gravity", 100}, {"gyro", 2500}, {"mag", 50_000}, {"orientation", 400}}
+var sensors = [...]sensor{
+	{"accel", 1000, 1000}, {"gravity", 100, 1000}, {"gyro", 2500, 1000}, {"mag", 50_000, 100}, {"orientation", 400, 1000},
+}
 
 // check returns the samples that are good, or nil if none are.
 func (kind sensor) check(s *Series) (*Series, error) {

@@ -33,8 +33,8 @@ const (
 	maxCredentials = 64
 )
 
-// Decode reads one batch of JSON or Protobuf, which its first byte tells apart.
-// The batch shares no memory with data.
+// Decode reads one batch of JSON or Protobuf, packed or not, which its first byte
+// tells apart. The batch shares no memory with data.
 //
 // It can return both a batch and an error. A bad sample, sensor or event is
 // then left out and named in the error, and the rest is good to use: a faulty
@@ -51,7 +51,7 @@ func DecodeWithWarnings(data []byte) (b *Batch, warnings []string, err error) {
 	if b, err = d.decode(nil, data); b == nil {
 		return nil, nil, err
 	}
-	if b.Len() == 0 && err == nil {
+	if b.Len() == 0 && b.Until == nil && err == nil {
 		d.warnings = append(d.warnings, "the batch is empty: it has no samples and no events")
 	}
 	return b, d.warnings, err
@@ -80,12 +80,12 @@ func (d *draft) decode(dec *Decoder, data []byte) (*Batch, error) {
 	if len(data) > MaxBatchBytes {
 		return nil, flawError{ErrOversized, fmt.Sprintf("the batch has more than %d bytes: send shorter batches", MaxBatchBytes)}
 	}
-	data = bytes.TrimPrefix(data, []byte("\ufeff"))
-	if len(data) > 0 && strings.IndexByte("{ \t\r\n", data[0]) < 0 {
+	data, maybeProto := sniff(data)
+	if maybeProto {
 		err := d.readProto(dec, data)
 		if err == nil && d.User != "" {
 			return d.check()
-		} else if data[0] == userTag {
+		} else if data[0] == userTag || d.packedSamples > 0 {
 			return nil, cmp.Or(err, malformed("user is missing or empty"))
 		}
 		// JSON was more likely meant, so its error is the one to give.
@@ -99,18 +99,27 @@ func (d *draft) decode(dec *Decoder, data []byte) (*Batch, error) {
 	return d.check()
 }
 
+// sniff drops a byte order mark, and reports whether the rest begins as no JSON batch does.
+func sniff(data []byte) (rest []byte, maybeProto bool) {
+	data = bytes.TrimPrefix(data, []byte("\ufeff"))
+	return data, len(data) > 0 && strings.IndexByte("{ \t\r\n", data[0]) < 0
+}
+
 func newDraft() *draft { return &draft{Batch: new(Batch), t: math.NaN()} }
 
 // draft is a batch as either format gave it, before the checks that both share.
 type draft struct {
 	*Batch
-	t, utcOffset float64 // t is NaN if it is missing
-	events       int     // how many were read, good or bad
-	credentials  int
-	flaws        error
-	flawCount    int
-	warns        bool // warnings are wanted
-	warnings     []string
+	t, utcOffset  float64 // t is NaN if it is missing
+	events        int     // how many were read, good or bad
+	credentials   int
+	packedSamples int
+	inRange       [len(sensors)]bool // the sensor is known to have only good samples
+	until         *float64
+	flaws         error
+	flawCount     int
+	warns         bool // warnings are wanted
+	warnings      []string
 }
 
 func (d *draft) check() (*Batch, error) {
@@ -129,12 +138,17 @@ func (d *draft) check() (*Batch, error) {
 	} else {
 		d.UTCOffset = int(math.Round(d.utcOffset))
 	}
+	if d.until != nil && math.Abs(*d.until) > maxDT {
+		d.note("until", impossible("%g is more than 23 days: give milliseconds from t", *d.until))
+	} else if d.until != nil {
+		d.Until = new(int32(math.Round(*d.until)))
+	}
 	if err := CheckID(d.DeviceKind); err != nil && d.DeviceKind != "" {
 		d.DeviceKind = ""
 		d.note("device_kind", malformed("%v", err))
 	}
 	for i, series := range d.sensorFields() {
-		if *series != nil {
+		if *series != nil && !d.inRange[i] {
 			var err error
 			*series, err = sensors[i].check(*series)
 			d.note(sensors[i].name, err)

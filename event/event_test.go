@@ -122,6 +122,8 @@ func FuzzDecode(f *testing.F) {
 	f.Add([]byte(`{"user":"a","device":"d","t":1e12,"gyro":{"dt":[0.5,[]],"x":[-0,1],"y":[NaN,1],"z":[1,1]},"touch":{"pressure":[1]}}`))
 	whole, _ := event.Decode([]byte(everything))
 	f.Add(whole.Proto())
+	f.Add(whole.Packed())
+	f.Add([]byte(`{"user":"a","device":"d","t":1e12,"until":5}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		b, _ := event.Decode(data)
 		if b == nil {

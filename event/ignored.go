@@ -17,7 +17,7 @@ const maxWarnings = 16
 // The fields of each part, as JSON names them. Those of an event are in [fieldsOf].
 var (
 	batchFields = []string{
-		"user", "device", "t", "utc_offset", "utcOffset", "device_kind", "deviceKind", "log_time",
+		"user", "device", "t", "utc_offset", "utcOffset", "device_kind", "deviceKind", "log_time", "until",
 		"accel", "gravity", "gyro", "mag", "orientation", "touch", "events",
 	}
 	seriesFields = []string{"dt", "x", "y", "z"}
@@ -45,9 +45,10 @@ func (d *draft) warnOfFields(part string, object []byte, known []string) {
 		return
 	}
 	var seen []string
-	eachField(object, func(name string, _ json.RawMessage) {
+	eachField(object, func(name string, value json.RawMessage) {
 		plain := strings.ToLower(strings.ReplaceAll(name, "_", ""))
 		switch {
+		case name == "packed" && string(value) == "null": // as Protobuf's printer may write it
 		case !containsFold(known, name):
 			d.warn("%s: the field %.40q is unknown, and is ignored", part, name)
 		case slices.Contains(seen, plain):

@@ -33,7 +33,7 @@ type jsonBatch struct {
 	CamelUTCOffset  json.RawMessage `json:"utcOffset"`
 	CamelDeviceKind json.RawMessage `json:"deviceKind"`
 
-	Accel, Gravity, Gyro, Mag, Orientation, Touch, Events json.RawMessage
+	Accel, Gravity, Gyro, Mag, Orientation, Touch, Events, Until json.RawMessage
 }
 
 // milliseconds may be quoted, which is how Protobuf's JSON printer writes an int64.
@@ -71,6 +71,9 @@ func (d *draft) readJSON(data []byte) error {
 	part("deviceKind", w.CamelDeviceKind, &d.DeviceKind)
 	part("utc_offset", w.UTCOffset, &d.utcOffset)
 	part("device_kind", w.DeviceKind, &d.DeviceKind)
+	if until := new(float64); part("until", w.Until, until) {
+		d.until = until
+	}
 	for i, raw := range [...]json.RawMessage{w.Accel, w.Gravity, w.Gyro, w.Mag, w.Orientation} {
 		var s struct {
 			DT      ints

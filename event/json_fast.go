@@ -35,6 +35,8 @@ func (d *draft) scanJSON(data []byte) bool {
 			d.t = s.numberQuotedOrNot()
 		case "utc_offset":
 			d.utcOffset = s.number()
+		case "until":
+			d.until = new(s.number())
 		case "log_time":
 			s.number()
 		case "touch":
@@ -159,7 +161,7 @@ func (s *scanner) more(first *bool, end byte) bool {
 
 var knownKeys = []string{
 	"dt", "x", "y", "z", "user", "device", "t", "accel", "gyro", "mag", "touch", "events", "gravity", "orientation",
-	"dpi", "action", "pointer", "pressure", "size", "utc_offset", "device_kind", "log_time",
+	"dpi", "action", "pointer", "pressure", "size", "utc_offset", "device_kind", "log_time", "until",
 }
 
 func (s *scanner) key(seen *[]string) string {

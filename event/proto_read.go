@@ -132,6 +132,7 @@ func (f *fields) sints(column []int32) []int32 {
 
 func (d *draft) readProto(dec *Decoder, data []byte) error {
 	f := fields{rest: data}
+	var plainTime, packed bool
 	for f.next() {
 		switch f.number {
 		case 2:
@@ -141,11 +142,12 @@ func (d *draft) readProto(dec *Decoder, data []byte) error {
 		case 4:
 			d.DeviceKind = f.text()
 		case 5:
-			d.t = float64(int64(f.varint()))
+			d.t, plainTime = float64(int64(f.varint())), true
 		case 6:
 			d.utcOffset = float64(protowire.DecodeZigZag(f.varint()))
 		case 7, 8, 9, 10, 11:
 			name, message := sensors[f.number-firstSensor].name, f.message()
+			d.inRange[f.number-firstSensor] = false
 			d.note(name, dec.readSeries(message, d.sensorFields()[f.number-firstSensor]))
 			d.warnOfNumbers(name, message.unknown)
 		case 12:
@@ -158,11 +160,19 @@ func (d *draft) readProto(dec *Decoder, data []byte) error {
 			d.add(w, err)
 			d.warnOfNumbers("events", message.unknown)
 			d.warnOfEventValues(w)
+		case packedField:
+			packed, f.err = true, d.readPacked(dec, f.message())
+		case 16:
+			d.until = new(float64(protowire.DecodeZigZag(f.varint())))
 		default:
 			f.skip()
 		}
 	}
 	d.warnOfNumbers("batch", f.unknown)
+	if f.err == nil && packed && plainTime {
+		// A reader that knows no packed form would take such a batch, without its samples.
+		return malformed("t is given beside packed: give it only inside")
+	}
 	return f.err
 }
 

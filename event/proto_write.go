@@ -10,11 +10,20 @@ import (
 // Proto returns the batch as Protobuf, which is smaller than JSON and far quicker
 // to decode.
 func (b *Batch) Proto() []byte {
-	var m message
+	m := b.protoOwner()
+	m.varint(5, uint64(b.T))
+	return b.appendContent(m)
+}
+
+func (b *Batch) protoOwner() (m message) {
 	m.bytes(2, []byte(b.User))
 	m.bytes(3, []byte(b.Device))
 	m.bytes(4, []byte(b.DeviceKind))
-	m.varint(5, uint64(b.T))
+	return m
+}
+
+// appendContent writes the fields that follow the time.
+func (b *Batch) appendContent(m message) message {
 	m.varint(6, protowire.EncodeZigZag(int64(b.UTCOffset)))
 	for i, s := range b.Sensors() {
 		if s != nil {
@@ -39,6 +48,9 @@ func (b *Batch) Proto() []byte {
 	}
 	for i := range b.Events {
 		m.bytes(13, b.Events[i].wire().proto())
+	}
+	if b.Until != nil {
+		m.varint(16, protowire.EncodeZigZag(int64(*b.Until)))
 	}
 	return m
 }

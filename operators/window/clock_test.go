@@ -31,6 +31,9 @@ type phone struct {
 	// every is the time between uploads. With sensors, each has samples throughout.
 	every   int64
 	sensors bool
+	// marks makes each upload say that all is sent, up to its end plus the boast.
+	marks bool
+	boast int64
 	// crashes makes it store and load its state after every record.
 	crashes bool
 
@@ -54,6 +57,7 @@ func drawPhone(t *rapid.T) *phone {
 		now:     epoch + rapid.Int64Range(0, cycle).Draw(t, "phase"),
 		every:   rapid.SampledFrom([]int64{5 * second, 5 * second, 2 * second, cycle}).Draw(t, "every"),
 		sensors: rapid.Bool().Draw(t, "sensors"),
+		marks:   rapid.Bool().Draw(t, "marks"),
 	}
 }
 
@@ -110,6 +114,9 @@ func (p *phone) record(score float64) *event.Batch {
 	b := &event.Batch{T: p.now + p.wrong - p.every - 200}
 	for dt := int64(100); dt < p.every; dt += 5 * second {
 		b.Events = append(b.Events, event.Event{DT: int32(dt), Type: event.Score, Value: score + float64(p.now%1e7)/1e9}) // no two are the same
+	}
+	if p.marks {
+		b.Until = new(int32(p.every + p.boast))
 	}
 	if p.sensors {
 		b.Accel = &event.Series{DT: []int32{0, int32(p.every - 20)}, X: []float32{0, 0}, Y: []float32{0, 0}, Z: []float32{9, 9}}

@@ -42,6 +42,7 @@ func (s *State) take(c Config, r Record, credentials []Credential, out *Outcome,
 	if out.Early != 0 || h.Shift != 0 || x.of[scoreChannel].Last > h.Until || x.of[contextChannel].Last > h.Until {
 		x = measure(r.Batch)
 	}
+	s.checkPromise(c, &x)
 	s.account(c, &x, h.Reach, speaks && present&evidence != 0, out)
 	s.pass(c, &x, h.Reach, speaks, r.LogTime)
 	out.Held, out.Late = s.hold(h, r.Batch, speaks)

@@ -25,6 +25,7 @@ type Config struct {
 	// Length is the length of a cycle.
 	Length time.Duration
 	// Lateness is how far the device's time must pass a cycle's end to close it.
+	// A device that sets [event.Batch.Until] need not wait for that.
 	Lateness time.Duration
 	// Idle is how long a device must be quiet, by the log's clock, for its
 	// cycles to close.
@@ -157,6 +158,8 @@ type State struct {
 
 	// Clock turns the device's time into steady time.
 	Clock clock `cbor:"Clock"`
+	// Promise is how far the device says that it has sent everything.
+	Promise promise `cbor:"Promise,omitzero"`
 	// Behind counts the batches in a row that were new and late.
 	Behind int
 	// BehindAt and LateRun are no longer used. They let an older state be read.
@@ -209,7 +212,11 @@ func (s *State) Add(c Config, r Record, to Receiver) Outcome {
 
 	var out Outcome
 	b := r.Batch
+	sent := b.T // placing the batch changes it
 	if b.Len() == 0 {
+		if b.Until != nil {
+			s.takeMark(c, sent+int64(*b.Until), r.LogTime, to)
+		}
 		return out
 	}
 	sortByTime(b)
@@ -231,6 +238,9 @@ func (s *State) Add(c Config, r Record, to Receiver) Outcome {
 	}
 	out.Trouble, s.Clock.Untold = s.Clock.Untold, ""
 	s.closeBefore(c, c.start(s.Now-c.Lateness.Milliseconds()), to)
+	if b.Until != nil && !out.Repeated {
+		s.takeMark(c, sent+int64(*b.Until), r.LogTime, to)
+	}
 	for s.overfull() {
 		s.closeOldest(c, to)
 	}

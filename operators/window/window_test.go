@@ -283,6 +283,7 @@ func upload(t *rapid.T, now int64) *event.Batch {
 		kind := rapid.IntRange(0, 12).Draw(t, "kind")
 		b.Events = append(b.Events, event.Event{DT: dt, Type: map[bool]event.Type{true: event.Passcode, false: event.Score}[kind > 10], OK: kind == 12})
 	}
+	b.Until = rapid.Ptr(rapid.Int32Range(-20_000, 40_000), true).Draw(t, "until")
 	return b
 }
 

@@ -66,6 +66,7 @@ func (g *Gateway) telemetry(r *http.Request, c *caller) (int, any, error) {
 		return 0, nil, err
 	}
 	b, warnings, flaw := event.DecodeWithWarnings(body)
+	entry := recording.Entry{Batch: b, Packed: event.IsPacked(body)}
 	switch {
 	case b == nil:
 		return 0, nil, web.Errorf(http.StatusBadRequest, "%v", flaw)
@@ -74,7 +75,7 @@ func (g *Gateway) telemetry(r *http.Request, c *caller) (int, any, error) {
 	case !c.Credentials && slices.ContainsFunc(b.Events, func(e event.Event) bool { return e.Type.IsCredential() }):
 		return 0, nil, web.Errorf(http.StatusForbidden, "the token may not report passcodes, PINs or biometrics: issue it with --credentials")
 	case flaw != nil && b.Len() == 0:
-		return 0, nil, cmp.Or[error](g.publishFlawed(r.Context(), c, b, flaw), web.Errorf(http.StatusBadRequest, "%v", flaw))
+		return 0, nil, cmp.Or[error](g.publishEntry(r.Context(), c, entry, flaw), web.Errorf(http.StatusBadRequest, "%v", flaw))
 	case flaw != nil:
 		web.Warn(r, flaw.Error())
 	}
@@ -82,10 +83,7 @@ func (g *Gateway) telemetry(r *http.Request, c *caller) (int, any, error) {
 		web.Warn(r, "the device's clock is ahead, so its times are corrected by the broker's clock")
 	}
 	web.Warn(r, warnings...)
-	if flaw != nil {
-		return http.StatusAccepted, receipt{}, g.publishFlawed(r.Context(), c, b, flaw)
-	}
-	return http.StatusAccepted, receipt{}, g.publish(r.Context(), c, b)
+	return http.StatusAccepted, receipt{}, g.publishEntry(r.Context(), c, entry, flaw)
 }
 
 func (g *Gateway) sensorLogger(r *http.Request, c *caller) (int, any, error) {
@@ -126,25 +124,36 @@ func (g *Gateway) adapt(r *http.Request, c *caller, app string, convert func([]b
 
 // publish encodes the batches anew, so that only what was checked reaches the topic.
 func (g *Gateway) publish(ctx context.Context, c *caller, batches ...*event.Batch) error {
-	messages := make([]stream.Message, len(batches))
+	records := make([][]byte, len(batches))
 	for i, b := range batches {
 		b.User, b.Device = c.User, c.Device
-		messages[i] = stream.Message{Topic: stream.Telemetry, User: c.User, Device: c.Device, Value: b.Proto()}
-		if len(messages[i].Value) > event.MaxBatchBytes {
+		records[i] = b.Proto()
+	}
+	return g.send(ctx, c, records...)
+}
+
+func (g *Gateway) send(ctx context.Context, c *caller, records ...[]byte) error {
+	messages := make([]stream.Message, len(records))
+	for i, record := range records {
+		messages[i] = stream.Message{Topic: stream.Telemetry, User: c.User, Device: c.Device, Value: record}
+		if len(record) > event.MaxBatchBytes {
 			return web.Errorf(http.StatusRequestEntityTooLarge, "the batch has too many samples: send shorter batches")
 		}
 	}
 	return g.Sink.Publish(ctx, messages)
 }
 
-// publishFlawed publishes what is left of a batch together with what was left out,
+// publishEntry encodes a device's batch anew, together with what was left out of it,
 // so that a sensor which is refused again and again is reported for the device.
-func (g *Gateway) publishFlawed(ctx context.Context, c *caller, b *event.Batch, flaw error) error {
-	record := recording.Entry{Batch: b, LeftOut: flaw.Error()}.FlawedRecord()
-	if record == nil {
-		return g.publish(ctx, c, b)
+func (g *Gateway) publishEntry(ctx context.Context, c *caller, e recording.Entry, flaw error) error {
+	if flaw != nil {
+		e.LeftOut = flaw.Error()
 	}
-	return g.Sink.Publish(ctx, []stream.Message{{Topic: stream.Telemetry, User: c.User, Device: c.Device, Value: record}})
+	record := e.FlawedRecord()
+	if record == nil {
+		record = e.Protobuf()
+	}
+	return g.send(ctx, c, record)
 }
 
 // read returns the body, which may hold limit bytes before and after gzip.

@@ -140,6 +140,31 @@ func TestABatchMayBeJSONOrProtobufAndGzipped(t *testing.T) {
 	})
 }
 
+func TestAPackedBatchReachesTheTopicSmallAndUnchanged(t *testing.T) {
+	test(t, func(x *tester) {
+		// The steps are finer than those of Packed, as an agent may choose.
+		b := &event.Batch{User: "a", Device: "phone", T: epoch, Until: new(int32(5000)), Gyro: &event.Series{}}
+		for i := range int32(250) {
+			s, v := b.Gyro, float32(i%7)/10_000
+			s.DT, s.X, s.Y, s.Z = append(s.DT, 20*i), append(s.X, v), append(s.Y, v), append(s.Z, v)
+		}
+		key, whole := x.token("a"), b.PackedExactly()
+		x.call(telemetry, key, string(whole)).is(202, "{}")
+		flawed := b.Clone()
+		flawed.Events = []event.Event{{Type: "sneeze"}}
+		x.call(telemetry, key, string(flawed.PackedExactly())).is(202, "sneeze")
+
+		records := x.log.Records(stream.Telemetry)
+		if len(records) != 2 || !bytes.Equal(records[0].Value, whole) || len(records[1].Value) > 2*len(whole) {
+			x.Fatalf("%d bytes became %+v", len(whole), records)
+		}
+		e, err := recording.Decode(records[1].Value, 0)
+		if err != nil || !bytes.Equal(e.Batch.Proto(), b.Proto()) || !strings.Contains(e.LeftOut, "sneeze") {
+			x.Errorf("the flawed batch became %+v, %v", e, err)
+		}
+	})
+}
+
 func TestARefusalNamesItsCauseAndPublishesNothing(t *testing.T) {
 	test(t, func(x *tester) {
 		key, good := x.token("a"), batch("a", score)

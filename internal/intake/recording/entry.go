@@ -18,6 +18,8 @@ type Entry struct {
 	// stays with the batch when that is written again, so that a device's faults are
 	// known behind a gateway and in a replay.
 	LeftOut string
+	// Packed means that the batch came in the packed form, in which it is written again.
+	Packed bool
 	// LogTime is when a broker stored the record, or 0 in a plain recording.
 	LogTime int64
 	// Path and Line say where in a file the entry came from.
@@ -36,10 +38,26 @@ func DecodeWith(decoder *event.Decoder, data []byte, logTime int64) (e Entry, er
 		e.Control, err = control.Decode(data)
 		return e, err
 	}
-	data, e.LeftOut = cutLeftOut(data)
-	e.Batch, err = decoder.Decode(data)
+	e.Batch, err = decoder.Decode(e.open(data))
 	e.note(err)
 	return e, err
+}
+
+// open returns the batch in a record, and notes how it was written.
+func (e *Entry) open(record []byte) (batch []byte) {
+	if batch, e.LeftOut = cutLeftOut(record); e.LeftOut != "" {
+		batch = unwrap(batch)
+	}
+	e.Packed = event.IsPacked(batch)
+	return batch
+}
+
+// Protobuf returns the batch with no value changed, and packed if it came so.
+func (e Entry) Protobuf() []byte {
+	if e.Packed {
+		return e.Batch.PackedExactly()
+	}
+	return e.Batch.Proto()
 }
 
 // note keeps what the decoder said of a batch that it could read.
@@ -70,7 +88,7 @@ func (e Entry) FlawedRecord() []byte {
 		return nil
 	}
 	e.LogTime = 0
-	if line, err := e.MarshalJSON(); err == nil && bytes.HasPrefix(line, []byte(`{"left_out":`)) {
+	if line, err := e.MarshalJSON(); err == nil && len(line) <= event.MaxBatchBytes && bytes.HasPrefix(line, []byte(`{"left_out":`)) {
 		return line
 	}
 	return nil
@@ -97,26 +115,30 @@ func (e Entry) MarshalJSON() ([]byte, error) {
 			LogTime int64 `json:"log_time,omitempty"`
 		}{unsigned, e.LogTime})
 	}
+	if e.Packed {
+		return json.Marshal(wrapped{e.LeftOut, e.Protobuf(), e.LogTime})
+	}
 	line, err := json.Marshal(struct {
 		LeftOut string `json:"left_out,omitempty"`
 		*event.Batch
 		LogTime int64 `json:"log_time,omitempty"`
 	}{e.LeftOut, e.Batch, e.LogTime})
 	if len(line) > event.MaxBatchBytes {
-		return json.Marshal(packed{e.Batch.Proto(), e.LogTime})
+		return json.Marshal(wrapped{"", e.Protobuf(), e.LogTime})
 	}
 	return line, err
 }
 
-// packed is the line of a batch that is within the limit only as Protobuf.
-type packed struct {
+// wrapped is the line of a batch that came packed, or is within the limit only as Protobuf.
+type wrapped struct {
+	LeftOut  string `json:"left_out,omitempty"`
 	Protobuf []byte `json:"protobuf"`
 	LogTime  int64  `json:"log_time,omitempty"`
 }
 
-// unpack returns the record on a line.
-func unpack(line []byte) []byte {
-	var p packed
+// unwrap returns the record on a line.
+func unwrap(line []byte) []byte {
+	var p wrapped
 	if bytes.HasPrefix(line, []byte(`{"protobuf":`)) && json.Unmarshal(line, &p) == nil {
 		return p.Protobuf
 	}

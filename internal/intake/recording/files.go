@@ -171,7 +171,7 @@ func (f Files) line(path string, r stream.Record, visit func(Entry) error) error
 	if r.Value[0] == '#' {
 		return nil
 	}
-	e, warnings, flaw := f.decode(unpack(r.Value), r.Time)
+	e, warnings, flaw := f.decode(unwrap(r.Value), r.Time)
 	e.Path, e.Line = path, r.Offset
 	f.warn(e, warnings)
 	if e.LogTime > control.LatestTime {
@@ -194,8 +194,7 @@ func (f Files) decode(data []byte, logTime int64) (e Entry, warnings []string, e
 		return e, nil, err
 	}
 	e.LogTime = logTime
-	data, e.LeftOut = cutLeftOut(data)
-	e.Batch, warnings, err = event.DecodeWithWarnings(data)
+	e.Batch, warnings, err = event.DecodeWithWarnings(e.open(data))
 	e.note(err)
 	return e, warnings, err
 }

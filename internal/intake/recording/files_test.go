@@ -13,6 +13,9 @@ import (
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/intake/recording"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv"
+	"github.com/bubblemap/bubblemap/internal/lab/testenv/memory"
+	"github.com/bubblemap/bubblemap/stream"
 )
 
 func TestSplicingKeepsCyclesWholeAndLeavesAStrangersModelBehind(t *testing.T) {
@@ -62,6 +65,34 @@ func TestABatchThatFitsOnlyAsProtobufIsRecordedWhole(t *testing.T) {
 	err := recording.Files{Paths: []string{path}}.Each(t.Context(), func(e recording.Entry) error { got = e; return nil })
 	if err != nil || got.LogTime != 7 || !reflect.DeepEqual(got.Batch, want.Batch) {
 		t.Errorf("the batch came back changed: %v", err)
+	}
+}
+
+func TestAPackedBatchIsRecordedAndPublishedAsItCame(t *testing.T) {
+	gyro := &event.Series{DT: []int32{0, 20}, X: []float32{0.0001, 0.0002}, Y: []float32{0, 1}, Z: []float32{0, 1}}
+	sent := (&event.Batch{User: "a", Device: "d", T: 1_700_000_000_000, Until: new(int32(40)), Gyro: gyro}).PackedExactly()
+	for _, leftOut := range []string{"", "mag: x has 1 values, dt has 2"} {
+		e, err := recording.Decode(sent, 7)
+		testenv.Must(t, err)
+		e.LeftOut = leftOut
+		line, _ := json.Marshal(e)
+		path := filepath.Join(t.TempDir(), "a.jsonl")
+		testenv.Must(t, os.WriteFile(path, line, 0o600))
+
+		var log memory.Log
+		publisher := recording.Publisher{Sink: &log}
+		testenv.Must(t, recording.Files{Paths: []string{path}}.Each(t.Context(), func(e recording.Entry) error {
+			if e.LogTime != 7 {
+				t.Errorf("log_time is %d", e.LogTime)
+			}
+			return publisher.Add(t.Context(), e)
+		}))
+		testenv.Must(t, publisher.Flush(t.Context()))
+		record := log.Records(stream.Telemetry)[0].Value
+		got, err := recording.Decode(record, 0)
+		if err != nil || got.LeftOut != leftOut || !slices.Equal(got.Protobuf(), sent) || leftOut == "" && !slices.Equal(record, sent) {
+			t.Errorf("it was published as %q: %v", record, err)
+		}
 	}
 }
 

@@ -41,7 +41,9 @@ func (p *Publisher) message(e Entry) (m stream.Message, err error) {
 		if m.Value = e.FlawedRecord(); m.Value != nil {
 			return m, nil
 		}
-		if m.Value, err = json.Marshal(e.Batch); len(m.Value) > event.MaxBatchBytes {
+		if e.Packed {
+			m.Value = e.Protobuf()
+		} else if m.Value, err = json.Marshal(e.Batch); len(m.Value) > event.MaxBatchBytes {
 			m.Value = e.Batch.Proto()
 		}
 		return m, err
