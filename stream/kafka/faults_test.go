@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"strings"
 	"sync"
@@ -225,26 +226,10 @@ func TestAPartitionMovesOnlyAfterItsWorkHasEnded(t *testing.T) {
 	}
 }
 
-// The first release joins as kafka-go does by default, so this is a rolling upgrade.
-func TestTheGroupTakesAMemberThatKnowsOnlyRanges(t *testing.T) {
+func TestTheGroupTakesAWorkerOfTheFirstRelease(t *testing.T) {
 	t.Parallel()
-	cluster, url := testenv.StartKafka(t)
-	w := share(t, connect(t, url, stream.Defaults()))
-	awaitShares(t, map[*sharer]int{w: 16})
-	old, err := kafkago.NewConsumerGroup(kafkago.ConsumerGroupConfig{
-		ID: "bubblemap", Brokers: cluster.ListenAddrs(), Topics: []string{"bubblemap.telemetry"}, HeartbeatInterval: 200 * time.Millisecond,
-	})
-	testenv.Must(t, err)
-	var running sync.WaitGroup
-	running.Go(func() {
-		for err := error(nil); !errors.Is(err, kafkago.ErrGroupClosed); {
-			_, err = old.Next(context.WithoutCancel(t.Context()))
-		}
-	})
-	awaitShares(t, map[*sharer]int{w: 8})
-	testenv.Must(t, old.Close())
-	running.Wait()
-	awaitShares(t, map[*sharer]int{w: 16})
+	_, url := testenv.StartKafka(t)
+	testMixedGroup(t, url, stream.Defaults())
 }
 
 func TestTheBrokerInTheURLIsNeededOnlyAtTheStart(t *testing.T) {
@@ -291,4 +276,43 @@ func TestAServiceWithAnOldFetchIsRefusedByName(t *testing.T) {
 	if err == nil || !strings.Contains(err.Error(), "version 10 of Fetch") || !strings.Contains(err.Error(), "Event Hubs") {
 		t.Errorf("got %v", err)
 	}
+}
+
+// A load balancer takes connections for a broker that is dead, and a frozen broker's
+// system does so too.
+func TestAListedBrokerThatTakesConnectionsAndNeverAnswersIsPassedOver(t *testing.T) {
+	t.Parallel()
+	cluster, url := testenv.StartKafka(t)
+	dead, frozen := testenv.StartProxy(t, cluster.ListenAddrs()[0]), testenv.StartProxy(t, cluster.ListenAddrs()[0])
+	dead.Down()
+	frozen.LoseReplies()
+	var starting sync.WaitGroup
+	for range 12 { // the choice of broker is random
+		starting.Go(func() {
+			if b, err := kafka.Connect(t.Context(), url+","+dead.Address+","+frozen.Address, stream.Defaults()); err != nil {
+				t.Error(err)
+			} else {
+				b.Close()
+			}
+		})
+	}
+	starting.Wait()
+}
+
+func TestTheKeyIsWaitedForWhileItsLeaderIsDead(t *testing.T) {
+	t.Parallel()
+	var listeners []net.Listener
+	cluster, url := testenv.StartKafka(t, kfake.SeedTopics(1, keyTopic), kfake.ListenFn(func(network, address string) (net.Listener, error) {
+		l, err := net.Listen(network, address)
+		listeners = append(listeners, l)
+		return l, err
+	}))
+	testenv.Must(t, cluster.MoveTopicPartition(keyTopic, 0, 1))
+	connect(t, url, stream.Defaults()) // makes the other topics
+	testenv.Must(t, listeners[1].Close())
+	b := connect(t, url, stream.Defaults())
+	elected := make(chan error)
+	time.AfterFunc(time.Second, func() { elected <- cluster.MoveTopicPartition(keyTopic, 0, 0) })
+	_, err := b.Secret(t.Context())
+	testenv.Must(t, errors.Join(<-elected, err))
 }
