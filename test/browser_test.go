@@ -104,7 +104,7 @@ func TestTheConsoleSaysWhyAPhoneWasLocked(t *testing.T) {
 	s.run("train", s.write("enrol.jsonl", s.run("simulate", "--duration", "12m", "--start", "3h")))
 	s.run("simulate", "--publish", "--duration", "12m", "--start", "2h", "--thefts", "1", "--theft-after", "9m")
 
-	b := newBrowser(t, 1280, 640, false)
+	b := newBrowser(t, 1280, 720, false)
 	b.do(chromedp.Navigate(w.http), chromedp.SendKeys(chromedp.CSS("#token"), readToken+"\r"))
 	b.await("8 devices")
 	b.do(chromedp.Navigate(w.http + "/#user=sim-01&device=phone"))

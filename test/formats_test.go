@@ -72,7 +72,7 @@ func (f fixture) create(t *testing.T) {
 		w := s.start()
 		s.run("train", s.write("enrol.jsonl", s.run("simulate", "--duration", "6m", "--start", "2026-01-01T00:00:00Z", "--devices", "5")))
 		s.run("token", "issue", "sim-01", "phone")
-		s.run("simulate", "--publish", "--duration", "3m", "--start", "2026-01-02T00:00:00Z", "--devices", "1", "--thefts", "1", "--theft-after", "30s")
+		s.run("simulate", "--publish", "--duration", "6m", "--start", "2026-01-02T00:00:00Z", "--devices", "1", "--thefts", "1", "--theft-after", "3m", "--unlock")
 		testenv.Eventually(t, func() error { return contains(s.run("status", "sim-01"), "4 locked") })
 		testenv.Eventually(t, w.idle)
 		if flags == nil {
@@ -149,8 +149,10 @@ func (f fixture) losesNoField(t *testing.T) {
 	} {
 		entries := 0
 		for _, partition := range []int{state.Shared, 0} {
-			testenv.Must(t, store.Scan(t.Context(), partition, table, func(_ string, value []byte) error {
-				entries++
+			testenv.Must(t, store.Scan(t.Context(), partition, table, func(key string, value []byte) error {
+				if entries++; table == stored.Samples && strings.Contains(key, "."+enrol.ConfirmedRing+".") {
+					return strict.Unmarshal(value[1:len(value)-4], new(enrol.Confirmed))
+				}
 				return strict.Unmarshal(value[1:len(value)-4], into)
 			}))
 		}

@@ -48,7 +48,6 @@ func (s Scheme) fit(with settings, owner schemes.Person, cohort []schemes.Person
 	gamma := with.gamma / float64(len(m.Columns))
 	if m.OneClass = len(negative) == 0; m.OneClass {
 		m.SVM = svm.OneClass{Gamma: gamma, Nu: nu, MaxVectors: s.MaxVectors}.Train(positive)
-		m.coarsen()
 		return m, nil
 	}
 	if s.Whiten {
@@ -68,7 +67,6 @@ func (s Scheme) fit(with settings, owner schemes.Person, cohort []schemes.Person
 		NegativeCost: with.cost * half / float64(len(negative)),
 		MaxVectors:   s.MaxVectors,
 	}.Train(positive, negative)
-	m.coarsen()
 	return m, nil
 }
 

@@ -20,9 +20,6 @@ type model struct {
 	// Usual is the owner's mean of each scaled column, which stands in for a missing
 	// value. Without it, everyone's mean does.
 	Usual []float32 `cbor:"6,keyasint,omitempty"`
-	// With a Step, the support vectors are stored as Steps, in place of the SVM's own.
-	Step  float32 `cbor:"7,keyasint,omitempty"`
-	Steps []byte  `cbor:"8,keyasint,omitempty"`
 }
 
 // column is a feature that the model uses.
@@ -74,13 +71,7 @@ func (m *model) Margin(rows []schemes.Row) (float64, bool) {
 }
 
 // MarshalBinary implements [schemes.Model].
-func (m *model) MarshalBinary() ([]byte, error) {
-	s, machine := stored(*m), *m.SVM
-	if m.Step != 0 {
-		s.Steps, s.SVM, machine.Vectors = m.steps(), &machine, nil
-	}
-	return versioned.Marshal(m.version, &s)
-}
+func (m *model) MarshalBinary() ([]byte, error) { return versioned.Marshal(m.version, (*stored)(m)) }
 
 // stored is a model without the method that the encoder would call again.
 type stored model
@@ -93,9 +84,6 @@ func (s Scheme) Load(data []byte) (schemes.Model, error) {
 	}
 	if m.Width != s.Width || m.SVM == nil || m.OneClass && m.SVM.Rho <= 0 {
 		return nil, errors.New("the model is damaged, or belongs to another scheme")
-	}
-	if m.Step != 0 {
-		m.SVM.Vectors, m.Steps = m.expand(m.Steps), nil
 	}
 	for _, c := range m.Columns {
 		if c.Index < 0 || c.Index >= s.Width {

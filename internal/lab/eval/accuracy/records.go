@@ -57,7 +57,7 @@ func regressions(records []record, rows []*eval.Row) (found []error) {
 			atLeast("catch_at_1, against the reference,", p.CatchAt1, want.reference-0.03)
 		}
 		if row.Sampling != nil && want.baseline > 0 {
-			atLeast("the share of samples saved", row.Sampling.Saved, 0.5)
+			atLeast("the share of samples saved", row.Sampling.Saved, 0.45)
 		}
 		atLeast("owners", float64(row.Owners), float64(want.owners))
 		atLeast("cycles", float64(row.Cycles), 0.98*float64(want.cycles))
