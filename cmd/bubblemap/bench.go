@@ -40,7 +40,10 @@ At the default size it takes ten minutes, 10 GB of memory and 6 GB of disk.`,
 	}
 	cmd.Flags().IntVar(&o.Devices, "devices", 10_000, "the number of active devices")
 	cmd.Flags().IntVar(&o.Cycles, "cycles", 5, "how many cycles of each are timed")
-	cmd.Flags().BoolVar(&o.Quick, "quick", false, "measure only the bare consumer and the pipeline")
+	cmd.Flags().BoolVar(&o.Quick, "quick", false, "measure only the operators, the bare consumer and the pipeline")
+	cmd.Flags().StringVar(&o.Recordings, "recordings", "", "copy the devices from the recordings in this `folder`, or in its enrol and test")
+	cmd.Flags().StringSliceVar(&o.Kafka, "kafka", nil, "also measure on the Kafka brokers at these `addresses`, in topics that are deleted afterwards")
+	_ = cmd.MarkFlagDirname("recordings")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the figures as JSON")
 	return cmd
 }
@@ -52,11 +55,14 @@ func printBench(w io.Writer, r bench.Report) error {
 		name, against string
 		rate, base    float64
 	}{
+		{"operators", "", r.Operators, 0},
 		{"bare_consumer", "", r.BareConsumer, 0},
 		{"conventional", "bare_consumer", r.Conventional, r.BareConsumer},
 		{"pipeline", "bare_consumer", r.Pipeline, r.BareConsumer},
+		{"pipeline_packed", "bare_consumer", r.PipelinePacked, r.BareConsumer},
 		{"pipeline_json", "bare_consumer", r.PipelineJSON, r.BareConsumer},
 		{"pipeline_kafka (kfake)", "bare_consumer", r.PipelineKafka, r.BareConsumer},
+		{"pipeline_apache_kafka", "bare_consumer", r.PipelineApacheKafka, r.BareConsumer},
 		{"tenth_of_devices", "pipeline", r.Tenth, r.Pipeline},
 		{"tenth_with_tenfold_backlog", "tenth_of_devices", r.TenthBacklog, r.Tenth},
 		{"redis_commits", "", r.RedisCommits, 0},

@@ -89,7 +89,7 @@ func (r *rig) conventional(ctx context.Context, b backlog) (float64, error) {
 					used = append(used, scheme.Name())
 				}
 				s := &device.State{Training: device.Training{Models: []device.Model{{Schemes: used}}}}
-				if d, err = device.Open(r.rules, batch.User, batch.Device, s, r.workload[n%people].model, &out); err != nil {
+				if d, err = device.Open(r.rules, batch.User, batch.Device, s, r.workload[n%len(r.workload)].model, &out); err != nil {
 					return err
 				}
 				d.Enrolment.Manual, devices[batch.User] = true, d

@@ -4,6 +4,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"runtime"
@@ -23,7 +24,11 @@ type Options struct {
 	Devices, Cycles int
 	// State is a Redis URL. If it is empty, a redis-server is started.
 	State string
-	// Quick leaves out all but the ceiling and the pipeline.
+	// Kafka is the host and port of each broker of a cluster that needs no login.
+	Kafka []string
+	// Recordings is a folder to take the people from, in place of simulated ones.
+	Recordings string
+	// Quick leaves out all but the ceilings and the pipeline.
 	Quick bool
 	// Stage is told of each measurement as it begins.
 	Stage func(name string)
@@ -35,11 +40,14 @@ type Report struct {
 	Cores      int `json:"cores"`
 	ModelBytes int `json:"model_bytes"`
 
-	BareConsumer  float64 `json:"bare_consumer"`
-	Conventional  float64 `json:"conventional,omitempty"`
-	Pipeline      float64 `json:"pipeline"`
-	PipelineJSON  float64 `json:"pipeline_json,omitempty"`
-	PipelineKafka float64 `json:"pipeline_kafka,omitempty"`
+	BareConsumer        float64 `json:"bare_consumer"`
+	Conventional        float64 `json:"conventional,omitempty"`
+	Pipeline            float64 `json:"pipeline"`
+	PipelinePacked      float64 `json:"pipeline_packed"`
+	PipelineJSON        float64 `json:"pipeline_json,omitempty"`
+	PipelineKafka       float64 `json:"pipeline_kafka,omitempty"`
+	PipelineApacheKafka float64 `json:"pipeline_apache_kafka,omitempty"`
+	Operators           float64 `json:"operators"`
 
 	ExternalOnly float64 `json:"external_only,omitempty"`
 	RedisCommits float64 `json:"redis_commits,omitempty"`
@@ -62,6 +70,7 @@ type Report struct {
 type bench struct {
 	Options
 	dir      string
+	binary   string // this program
 	rules    *device.Rules
 	workload workload
 	report   Report
@@ -85,15 +94,23 @@ func Run(ctx context.Context, o Options) (_ Report, err error) {
 		}
 		defer stop()
 	}
+	if b.binary, err = os.Executable(); err != nil {
+		return Report{}, err
+	}
 	b.Stage("training the models")
-	if b.workload, err = newWorkload(ctx, b.rules); err != nil {
+	if o.Recordings == "" {
+		b.workload, err = newWorkload(ctx, b.rules)
+	} else {
+		b.workload, err = b.readWorkload(ctx)
+	}
+	if err != nil {
 		return Report{}, err
 	}
 	b.report = Report{Devices: o.Devices, Cores: runtime.GOMAXPROCS(0), ModelBytes: b.workload.modelBytes()}
 
-	steps := []func(context.Context) error{b.headline, b.others, b.external, b.latency}
+	steps := []func(context.Context) error{b.backlog, b.operators, b.others, b.external, b.latency}
 	if o.Quick {
-		steps = steps[:1]
+		steps = steps[:2]
 	}
 	for i := 0; i < len(steps) && err == nil; i++ {
 		err = steps[i](ctx)
@@ -107,26 +124,36 @@ const passes = 3
 
 func median(rates []float64) float64 { return slices.Sorted(slices.Values(rates))[len(rates)/2] }
 
-func (b *bench) headline(ctx context.Context) error {
-	return b.withRig(ctx, "the bare consumer and the pipeline", false, func(r *rig) error {
-		log, err := r.fill(ctx, b.workload.asProto, perCycle, b.Devices, b.Cycles)
-		bare, ours := make([]float64, passes), make([]float64, passes)
-		var each time.Duration
-		for i := 0; i < passes && err == nil; i++ {
-			if bare[i], err = r.bare(ctx, log); err != nil {
-				break
-			}
-			err = r.withFleet(ctx, b.Devices, func(w worker) (err error) {
-				if ours[i], each, err = w.drain(ctx, log); err == nil && i == passes-1 && !b.Quick {
-					b.report.ActiveBytes, b.report.IdleBytes, err = w.memory(ctx, r, b.Devices)
+// backlog has the bare consumer and the pipeline take turns, the latter also on the
+// same batches packed, which are in a broker of their own.
+func (b *bench) backlog(ctx context.Context) error {
+	return b.withRig(ctx, "the bare consumer and the pipeline", embeddedNATS, func(r *rig) error {
+		return b.withRig(ctx, "and packed batches in turn with them", embeddedNATS, func(second *rig) error {
+			log, err := r.fill(ctx, b.workload.asProto, perCycle, b.Devices, b.Cycles)
+			packedLog, packedErr := second.fill(ctx, b.workload.asPacked, perCycle, b.Devices, b.Cycles)
+			err = cmp.Or(err, packedErr)
+			bare, ours, packed := make([]float64, passes), make([]float64, passes), make([]float64, passes)
+			var each time.Duration
+			for i := 0; i < passes && err == nil; i++ {
+				if bare[i], err = r.bare(ctx, log); err != nil {
+					break
 				}
-				return err
-			})
-		}
-		if b.report.BareConsumer, b.report.Pipeline = median(bare), median(ours); err == nil {
-			b.report.StepShare, err = b.stepShare(each)
-		}
-		return err
+				if packed[i], err = second.drain(ctx, packedLog); err != nil {
+					break
+				}
+				err = r.withFleet(ctx, b.Devices, func(w worker) (err error) {
+					if ours[i], each, err = w.drain(ctx, log); err == nil && i == passes-1 && !b.Quick {
+						b.report.ActiveBytes, b.report.IdleBytes, err = w.memory(ctx, r, b.Devices)
+					}
+					return err
+				})
+			}
+			b.report.BareConsumer, b.report.Pipeline, b.report.PipelinePacked = median(bare), median(ours), median(packed)
+			if err == nil {
+				b.report.StepShare, err = b.stepShare(each)
+			}
+			return err
+		})
 	})
 }
 
@@ -135,26 +162,27 @@ func (b *bench) others(ctx context.Context) error {
 	for _, c := range []struct {
 		stage                   string
 		feed                    feed
-		kafka                   bool
+		broker                  brokerKind
 		devices, cycles, passes int
 		rate                    *float64
 	}{
-		{"a tenth of the devices", b.workload.asProto, false, tenth, b.Cycles, passes, &b.report.Tenth},
-		{"and ten times their backlog", b.workload.asProto, false, tenth, 10 * b.Cycles, passes, &b.report.TenthBacklog},
-		{"Kafka", b.workload.asProto, true, b.Devices, b.Cycles, 1, &b.report.PipelineKafka},
-		{"JSON, and the conventional consumer", b.workload.asJSON, false, b.Devices, b.Cycles, 1, &b.report.PipelineJSON},
+		{"a tenth of the devices", b.workload.asProto, embeddedNATS, tenth, b.Cycles, passes, &b.report.Tenth},
+		{"and ten times their backlog", b.workload.asProto, embeddedNATS, tenth, 10 * b.Cycles, passes, &b.report.TenthBacklog},
+		{"Kafka", b.workload.asProto, fakeKafka, b.Devices, b.Cycles, 1, &b.report.PipelineKafka},
+		{"Apache Kafka", b.workload.asProto, givenKafka, b.Devices, b.Cycles, 1, &b.report.PipelineApacheKafka},
+		{"JSON, and the conventional consumer", b.workload.asJSON, embeddedNATS, b.Devices, b.Cycles, 1, &b.report.PipelineJSON},
 	} {
-		err := b.withRig(ctx, c.stage, c.kafka, func(r *rig) error {
+		if c.broker == givenKafka && len(b.Kafka) == 0 {
+			continue
+		}
+		err := b.withRig(ctx, c.stage, c.broker, func(r *rig) error {
 			log, err := r.fill(ctx, c.feed, perCycle, c.devices, c.cycles)
 			if err == nil && c.rate == &b.report.PipelineJSON {
 				b.report.Conventional, err = r.conventional(ctx, log)
 			}
 			rates := make([]float64, c.passes)
 			for i := 0; i < c.passes && err == nil; i++ {
-				err = r.withFleet(ctx, c.devices, func(w worker) (err error) {
-					rates[i], _, err = w.drain(ctx, log)
-					return err
-				})
+				rates[i], err = r.drain(ctx, log)
 			}
 			*c.rate = median(rates)
 			return err
@@ -167,7 +195,7 @@ func (b *bench) others(ctx context.Context) error {
 }
 
 func (b *bench) external(ctx context.Context) error {
-	return b.withRig(ctx, "external scores, and bare Redis commits", false, func(r *rig) error {
+	return b.withRig(ctx, "external scores, and bare Redis commits", embeddedNATS, func(r *rig) error {
 		log, err := r.fill(ctx, externalScore, 1, b.Devices, 6*b.Cycles)
 		if err == nil {
 			b.report.RedisCommits, err = r.redisCommits(ctx, b.Devices)
@@ -183,7 +211,7 @@ func (b *bench) external(ctx context.Context) error {
 }
 
 func (b *bench) latency(ctx context.Context) error {
-	return b.withRig(ctx, "passcodes at half load", false, func(r *rig) (err error) {
+	return b.withRig(ctx, "passcodes at half load", embeddedNATS, func(r *rig) (err error) {
 		if err = r.enrol(ctx, b.Devices); err == nil {
 			b.report.Passcode, b.report.BareRelay, err = r.latency(ctx, b.Devices, max(b.Devices/10, 10), b.report.Pipeline/2)
 		}

@@ -26,11 +26,12 @@ const warmUp = 2*perCycle + 1
 type worker struct {
 	*gate
 	registry *prometheus.Registry
+	counter  string // of the cycles that must all be there
 	stop     func()
 }
 
 func (r *rig) startWorker(ctx context.Context, rules *device.Rules) worker {
-	w := worker{gate: newGate(r.broker), registry: prometheus.NewRegistry()}
+	w := worker{gate: newGate(r.broker), registry: prometheus.NewRegistry(), counter: r.cycleCounter()}
 	p := &pipeline.Pipeline{
 		Rules: rules, Source: w.gate, Control: control.Sender{Sink: r.broker, Key: []byte("bench")}, Output: r.broker, Store: r.store,
 		Log: slog.New(slog.DiscardHandler), Metrics: pipeline.NewMetrics(w.registry),
@@ -40,6 +41,15 @@ func (r *rig) startWorker(ctx context.Context, rules *device.Rules) worker {
 	running.Go(func() { p.Run(ctx) })
 	w.stop = func() { cancel(); running.Wait() }
 	return w
+}
+
+// cycleCounter names the metric by which a row is known to have done all its work.
+// Not every real cycle holds something to score.
+func (b *bench) cycleCounter() string {
+	if b.Recordings != "" {
+		return "bubblemap_cycles_total"
+	}
+	return "bubblemap_scored_cycles_total"
 }
 
 // withFleet runs a worker on a store of newly enrolled devices.
@@ -82,16 +92,25 @@ func (r *rig) fill(ctx context.Context, f feed, perCycle, devices, cycles int) (
 	return b, err
 }
 
+// drain returns the cycles a second of a new worker, with newly enrolled devices.
+func (r *rig) drain(ctx context.Context, b backlog) (rate float64, err error) {
+	err = r.withFleet(ctx, b.devices, func(w worker) (err error) {
+		rate, _, err = w.drain(ctx, b)
+		return err
+	})
+	return rate, err
+}
+
 // drain returns the worker's cycles a second, and its processor time for each.
 func (w worker) drain(ctx context.Context, b backlog) (rate float64, each time.Duration, err error) {
 	if _, err := w.pass(ctx, b.warm); err != nil {
 		return 0, 0, err
 	}
 	runtime.GC()
-	scored, busy := w.metric("bubblemap_scored_cycles_total"), processorTime()
+	scored, busy := w.metric(w.counter), processorTime()
 	took, err := w.pass(ctx, b.all)
 	runtime.GC() // which brings the runtime's account up to date
-	if scored = w.metric("bubblemap_scored_cycles_total") - scored; err == nil && scored != float64(b.cycles) {
+	if scored = w.metric(w.counter) - scored; err == nil && scored != float64(b.cycles) {
 		err = fmt.Errorf("%.0f cycles were scored in place of %d: is the machine too slow to publish within the idle time?", scored, b.cycles)
 	}
 	return float64(b.cycles) / took.Seconds(), (processorTime() - busy) / time.Duration(b.cycles), err

@@ -6,14 +6,17 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"os"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	goredis "github.com/redis/go-redis/v9"
+	kafkago "github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kfake"
 
 	"github.com/bubblemap/bubblemap/internal/decide/control"
@@ -64,8 +67,18 @@ type rig struct {
 	undo        []func() error
 }
 
+// brokerKind is which broker a rig has.
+type brokerKind int
+
+const (
+	noBroker brokerKind = iota
+	embeddedNATS
+	fakeKafka
+	givenKafka
+)
+
 // withRig runs a measurement, and leaves nothing behind.
-func (b *bench) withRig(ctx context.Context, stage string, onKafka bool, measure func(*rig) error) (err error) {
+func (b *bench) withRig(ctx context.Context, stage string, kind brokerKind, measure func(*rig) error) (err error) {
 	b.Stage(stage)
 	r := &rig{bench: b, prefix: "bench-" + strings.ToLower(rand.Text()[:8])}
 	defer func() {
@@ -73,22 +86,29 @@ func (b *bench) withRig(ctx context.Context, stage string, onKafka bool, measure
 			err = cmp.Or(err, r.undo[i]())
 		}
 	}()
-	if err := cmp.Or(r.openBroker(ctx, onKafka), r.openStore(ctx)); err != nil {
+	if err := cmp.Or(r.openBroker(ctx, kind), r.openStore(ctx)); err != nil {
 		return err
 	}
 	return measure(r)
 }
 
-func (r *rig) openBroker(ctx context.Context, onKafka bool) (err error) {
+func (r *rig) openBroker(ctx context.Context, kind brokerKind) (err error) {
 	options := stream.Defaults()
-	if onKafka {
+	switch kind {
+	case noBroker:
+		return nil
+	case givenKafka:
+		options.Prefix = r.prefix
+		r.undo = append(r.undo, func() error { return deleteTopics(r.Kafka, options) })
+		r.broker, err = kafka.Connect(ctx, "kafka://"+strings.Join(r.Kafka, ","), options)
+	case fakeKafka:
 		cluster, failed := kfake.NewCluster(kfake.NumBrokers(1))
 		if failed != nil {
 			return failed
 		}
 		r.undo = append(r.undo, func() error { cluster.Close(); return nil })
 		r.broker, err = kafka.Connect(ctx, "kafka://"+cluster.ListenAddrs()[0], options)
-	} else {
+	case embeddedNATS:
 		dir, failed := os.MkdirTemp(r.dir, "nats")
 		if failed != nil {
 			return failed
@@ -104,6 +124,23 @@ func (r *rig) openBroker(ctx context.Context, onKafka bool) (err error) {
 		r.undo = append(r.undo, r.broker.Close)
 	}
 	return err
+}
+
+func deleteTopics(brokers []string, options stream.Options) error {
+	transport, request := &kafkago.Transport{}, &kafkago.DeleteTopicsRequest{}
+	defer transport.CloseIdleConnections()
+	for _, topic := range stream.Topics() {
+		request.Topics = append(request.Topics, options.Name(topic))
+	}
+	client := &kafkago.Client{Addr: kafkago.TCP(brokers...), Transport: transport, Timeout: 30 * time.Second}
+	reply, err := client.DeleteTopics(context.Background(), request)
+	if err == nil {
+		err = errors.Join(slices.Collect(maps.Values(reply.Errors))...)
+	}
+	if err != nil {
+		return fmt.Errorf("deleting the Kafka topics %s.*: %w", options.Prefix, err)
+	}
+	return nil
 }
 
 func (r *rig) openStore(ctx context.Context) (err error) {
@@ -131,18 +168,28 @@ func (r *rig) deleteKeys() error {
 	return empty(context.Background(), r.redis.(*goredis.Client))
 }
 
+// enrolled returns a device that has been sent its model, and nothing else.
+func (b *bench) enrolled(user string, model []byte, out *device.Output) (*device.Device, error) {
+	d, err := device.Open(b.rules, user, "phone", &device.State{}, nil, out)
+	if err != nil {
+		return nil, err
+	}
+	if flaws := d.Apply(recording.Entry{Control: &control.Record{Kind: control.Model, T: epoch, Model: model}}, 0); len(flaws) > 0 {
+		return nil, errors.New(flaws[0].Detail)
+	}
+	return d, nil
+}
+
 // enrol stores each device as the pipeline would have, had it been sent its model.
 func (r *rig) enrol(ctx context.Context, devices int) error {
-	var users, models [people][]byte
+	people := len(r.workload)
+	users, models := make([][]byte, people), make([][]byte, people)
 	for i, p := range r.workload {
-		s := &device.State{}
-		d, err := device.Open(r.rules, "", "phone", s, nil, &device.Output{})
+		d, err := r.enrolled("", p.model, &device.Output{})
 		if err != nil {
 			return err
 		}
-		if flaws := d.Apply(recording.Entry{Control: &control.Record{Kind: control.Model, T: epoch, Model: p.model}}, 0); len(flaws) > 0 {
-			return errors.New(flaws[0].Detail)
-		}
+		s := d.State
 		s.Next = 0
 		users[i], models[i] = stored.Encode(device.User{Devices: map[string]*device.State{"phone": s}}), stored.Encode(p.model)
 	}

@@ -5,14 +5,15 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"math"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/decide/device"
+	"github.com/bubblemap/bubblemap/internal/intake/recording"
 	"github.com/bubblemap/bubblemap/internal/lab/simulate"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/operators/window"
@@ -21,9 +22,11 @@ import (
 )
 
 const (
-	epoch    = 1_700_000_010_000 // starts a cycle
-	people   = 24
-	perCycle = 3 // batches
+	epoch       = 1_700_000_010_000 // starts a cycle
+	people      = 24
+	perCycle    = 3 // batches
+	batchMillis = int64(simulate.Interval / time.Millisecond)
+	cycleMillis = perCycle * batchMillis
 	// enrolCycles gives each scheme about what it enrols with.
 	enrolCycles = 170
 	// locationEvery is three minutes, in cycles.
@@ -39,8 +42,17 @@ var activities = [...]simulate.Activity{
 // person is a model, and a stretch of telemetry that devices repeat.
 type person struct {
 	model []byte
-	// The batches are encoded without their owner and time, which go in front.
-	proto, json [][]byte
+	// recorded is who the person is in the recordings, if there are any.
+	recorded recording.Device
+	// The batches are whole cycles' worth, and lack their owner and time.
+	batches []*event.Batch
+	json    [][]byte // what follows the owner and time
+}
+
+func (p *person) add(b *event.Batch) {
+	b.User, b.Device, b.T = "", "", 0
+	text, _ := json.Marshal(b)
+	p.batches, p.json = append(p.batches, b), append(p.json, text[len(`{"user":"","device":"","t":0`):])
 }
 
 // workload is the people of whom all devices are copies.
@@ -70,11 +82,10 @@ func newWorkload(ctx context.Context, rules *device.Rules) (workload, error) {
 		phone.Recover()
 		for n := range len(activities) * locationEvery / 2 * perCycle {
 			b := phone.Do(activities[n/perCycle%len(activities)])
-			if b.User, b.Device, b.T = "", "", 0; n%(locationEvery*perCycle) == 0 {
+			if n%(locationEvery*perCycle) == 0 {
 				b.Events = []event.Event{location(i, random)}
 			}
-			text, _ := json.Marshal(b)
-			w[i].proto, w[i].json = append(w[i].proto, b.Proto()), append(w[i].json, text[len(`{"user":"","device":"","t":0`):])
+			w[i].add(b)
 		}
 	}
 	group, ctx := errgroup.WithContext(ctx)
@@ -136,14 +147,32 @@ func message(device int, value []byte) stream.Message {
 // at picks a batch, so that the devices are spread over the stretch.
 func (w workload) at(device, n int) (*person, int, int64) {
 	p := &w[device%len(w)]
-	return p, (device/len(w)*perCycle + n) % len(p.proto), epoch + int64(n)*simulate.Interval.Milliseconds()
+	return p, (device/len(w)*perCycle + n) % len(p.batches), epoch + int64(n)*batchMillis
+}
+
+// batch returns a device's n-th. Its columns are shared with other devices.
+func (w workload) batch(device, n int) *event.Batch {
+	p, i, t := w.at(device, n)
+	b := *p.batches[i]
+	b.User, b.Device, b.T = user(device), "phone", t
+	return &b
 }
 
 func (w workload) asProto(device, n int) stream.Message {
-	p, i, t := w.at(device, n)
-	// Of two values for a field, Protobuf keeps the later.
-	head := (&event.Batch{User: user(device), Device: "phone", T: t}).Proto()
-	return message(device, slices.Concat(head[:2+len(user(device))], p.proto[i], head))
+	return message(device, w.batch(device, n).Proto())
+}
+
+func (w workload) asPacked(device, n int) stream.Message {
+	return message(device, w.batch(device, n).Packed())
+}
+
+// asPackedCycle is one record a cycle, with a mark at its end.
+func (w workload) asPackedCycle(device, n int) stream.Message {
+	whole := &event.Batch{User: user(device), Device: "phone", T: epoch + int64(n)*cycleMillis, Until: new(int32(cycleMillis))}
+	for i := range perCycle {
+		copySpan(whole, w.batch(device, n*perCycle+i), math.MinInt64, math.MaxInt64)
+	}
+	return message(device, whole.Packed())
 }
 
 func (w workload) asJSON(device, n int) stream.Message {
