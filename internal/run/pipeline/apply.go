@@ -59,6 +59,9 @@ func (t *task) applyToUser(in Input, offset int64, again bool) []device.Flaw {
 	d := t.users.open(u, id, nil)
 	flaws := d.Apply(in.Entry, offset)
 	d.recycle(&t.decoder, in.Batch, offset)
+	if in.Batch != nil && in.Batch.Until != nil {
+		d.expectedBy = in.LogTime + (t.Rules.Window.Length + t.Rules.Window.Idle).Milliseconds()
+	}
 	if in.is(control.Model) && in.Control.Job == 0 {
 		t.trained = append(t.trained, *in.Control)
 	}

@@ -23,6 +23,9 @@ func erasureKey(user string) string {
 
 // covers reports whether the user was erased at or after an offset.
 func (e *erasures) covers(user string, offset int64) bool {
+	if len(e.offsets) == 0 {
+		return false
+	}
 	erased, ok := e.offsets[erasureKey(user)]
 	return ok && offset <= erased
 }

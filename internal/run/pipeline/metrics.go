@@ -33,7 +33,7 @@ func NewMetrics(r prometheus.Registerer) *Metrics {
 	}
 	m := &Metrics{
 		lag:        gauges("lag_seconds", "Age of the latest record processed, or 0 if none is waiting."),
-		active:     gauges("active_devices", "Devices in memory: those with an open cycle, or that lock if they stay silent."),
+		active:     gauges("active_devices", "Devices in memory: those with an open cycle or a recent until mark, or that lock if they stay silent."),
 		outbox:     gauges("outbox_depth", "Events that are committed and not yet published."),
 		records:    counter("records_total", "Records read from the telemetry topic."),
 		cycles:     counter("cycles_total", "Cycles closed."),

@@ -150,8 +150,11 @@ func (t *task) step(ctx context.Context, records []stream.Record) error {
 // position up to the oldest record that a device still needs.
 func (t *task) sweep() {
 	c := &t.lease.checkpoint
-	position, clock := t.reader.next, t.reader.clock
+	position, clock, now := t.reader.next, t.reader.clock, t.reader.now()
 	for d, u := range t.users.devices {
+		if d.expectedBy != 0 && d.expectedBy <= now {
+			d.expectedBy, t.users.touched[u.name] = 0, u
+		}
 		if deadline, ok := d.Deadline(); ok && deadline <= t.reader.clock {
 			d.Advance(t.reader.clock)
 			t.users.touched[u.name] = u

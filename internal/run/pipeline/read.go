@@ -33,6 +33,9 @@ type reader struct {
 	clockAt time.Time
 }
 
+// now estimates the log's time, which stands still while no record comes.
+func (r *reader) now() int64 { return r.clock + time.Since(r.clockAt).Milliseconds() }
+
 // read returns the next records, or none if the partition is quiet.
 func (t *task) read(ctx context.Context) ([]stream.Record, error) {
 	timeout := min(quietAfter, t.Rules.Window.Idle)
@@ -55,7 +58,7 @@ func (t *task) read(ctx context.Context) ([]stream.Record, error) {
 // and the time that the broker stamps on it does the rest. A replay sees the same.
 func (t *task) tick(ctx context.Context) error {
 	// Take whichever is later, in case our clock is behind the broker's.
-	now := max(time.Now().UnixMilli(), t.reader.clock+time.Since(t.reader.clockAt).Milliseconds())
+	now := max(time.Now().UnixMilli(), t.reader.now())
 	for d := range t.users.devices {
 		if deadline, ok := d.Deadline(); ok && deadline <= now && time.Since(t.tickedAt) >= 2*quietAfter {
 			t.tickedAt = time.Now()

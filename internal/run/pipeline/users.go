@@ -16,7 +16,8 @@ import (
 )
 
 // users caches a partition's users. One is in memory until the next commit, and
-// then for as long as a device has a deadline, so memory follows the active devices.
+// then for as long as a device has a deadline or is expected back, so memory follows
+// the active devices.
 type users struct {
 	store     state.Reader
 	partition int
@@ -53,6 +54,9 @@ type active struct {
 	damage error
 	// kept is the batches that its open cycles use, oldest first.
 	kept []keptBatch
+	// expectedBy is the log's time up to which it stays without a deadline, or 0. A
+	// device that closes its own cycles would otherwise load its model for each.
+	expectedBy int64
 }
 
 type keptBatch struct {
@@ -221,11 +225,11 @@ func (c *users) changes() (writes []state.Write) {
 	return writes
 }
 
-// evict follows a commit, and drops the devices that have no deadline.
+// evict follows a commit, and drops the devices that have no deadline and are not expected back.
 func (c *users) evict() {
 	for name, u := range c.touched {
 		for id, d := range u.active {
-			if _, ok := d.Deadline(); !ok {
+			if _, ok := d.Deadline(); !ok && d.expectedBy == 0 {
 				delete(u.active, id)
 				delete(c.devices, d)
 			}
