@@ -6,10 +6,13 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"fmt"
+	"hash/crc32"
 	"io"
 	"slices"
 	"time"
 
+	"github.com/segmentio/kafka-go/compress"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
@@ -17,8 +20,8 @@ import (
 )
 
 // A batch's header holds LogAppendTime, and tells which transaction the batch is
-// part of. kafka-go v0.4.51 drops both. So this file reads the headers itself, and
-// kafka-go decodes the records.
+// part of. kafka-go v0.4.51 drops both, and copies each record several times. So this
+// file reads the batches itself, and leaves each value where it is in the reply.
 
 const (
 	fetchVersion  = 10 // the first that allows zstd
@@ -30,10 +33,13 @@ const (
 const (
 	lengthAt     = 8
 	magicAt      = 16
+	checksumAt   = 17
 	attributesAt = 21
 	lastDeltaAt  = 23
+	firstTimeAt  = 27
 	maxTimeAt    = 35
 	producerAt   = 43
+	countAt      = 57
 	headerBytes  = 61
 
 	appendTimeBit    = 1 << 3
@@ -97,49 +103,56 @@ func decodeBatches(data []byte, from int64, aborted []abortedTransaction) (recor
 	return records, next, nil
 }
 
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// appendBatch adds a batch's records from an offset on. Their values share its memory.
 func appendBatch(records []stream.Record, batch []byte, from int64) ([]stream.Record, error) {
 	number := binary.BigEndian
-	var set protocol.RecordSet
-	sized := append(number.AppendUint32(make([]byte, 0, 4+len(batch)), uint32(len(batch))), batch...)
-	if _, err := set.ReadFrom(bytes.NewBuffer(sized)); err != nil || set.Records == nil {
+	if crc32.Checksum(batch[attributesAt:], castagnoli) != number.Uint32(batch[checksumAt:]) {
+		return nil, fmt.Errorf("%w: a batch's checksum does not match", errReply)
+	}
+	attributes := number.Uint16(batch[attributesAt:])
+	data, err := decompress(protocol.Attributes(attributes).Compression(), batch[headerBytes:])
+	if err != nil {
 		return nil, errors.Join(errReply, err)
 	}
+	firstOffset, firstTime := int64(number.Uint64(batch)), int64(number.Uint64(batch[firstTimeAt:]))
 	var appended int64
-	if number.Uint16(batch[attributesAt:])&appendTimeBit != 0 {
+	if attributes&appendTimeBit != 0 {
 		appended = int64(number.Uint64(batch[maxTimeAt:]))
 	}
-	return appendRecords(records, set.Records, from, appended)
-}
-
-func appendRecords(records []stream.Record, batch protocol.RecordReader, from, appended int64) ([]stream.Record, error) {
-	for {
-		r, err := batch.ReadRecord()
-		if errors.Is(err, io.EOF) {
-			return records, nil
-		} else if err != nil {
-			return nil, err
+	for range number.Uint32(batch[countAt:]) {
+		length, n := binary.Varint(data)
+		if n <= 0 || length < 0 || length > int64(len(data)-n) {
+			return nil, errReply
 		}
-		key, keyErr := take(r.Key)
-		value, valueErr := take(r.Value)
-		if err := errors.Join(keyErr, valueErr); err != nil {
-			return nil, err
+		var r kmsg.Record
+		if err := r.ReadFrom(data[:n+int(length)]); err != nil {
+			return nil, errors.Join(errReply, err)
 		}
-		record := stream.Record{Offset: r.Offset, Time: appended, User: string(key), Value: value}
+		data = data[n+int(length):]
+		record := stream.Record{Offset: firstOffset + int64(r.OffsetDelta), Time: appended, User: string(r.Key), Value: slices.Clip(r.Value)}
 		// Without LogAppendTime the producer's time must do, unless it would drag
 		// the whole partition into the future.
-		if appended == 0 && time.Until(r.Time) < 5*time.Second {
-			record.Time = max(r.Time.UnixMilli(), 0)
+		if produced := firstTime + r.TimestampDelta64; appended == 0 && time.Until(time.UnixMilli(produced)) < 5*time.Second {
+			record.Time = max(produced, 0)
 		}
-		if r.Offset >= from {
+		if record.Offset >= from {
 			records = append(records, record)
 		}
 	}
+	return records, nil
 }
 
-func take(b protocol.Bytes) ([]byte, error) {
-	if b == nil {
-		return nil, nil
+func decompress(compression compress.Compression, data []byte) ([]byte, error) {
+	if compression == compress.None {
+		return data, nil
 	}
-	defer b.Close()
-	return protocol.ReadAll(b)
+	codec := compression.Codec()
+	if codec == nil {
+		return nil, fmt.Errorf("compression %d is unknown", compression)
+	}
+	reader := codec.NewReader(bytes.NewReader(data))
+	defer reader.Close()
+	return io.ReadAll(reader)
 }
