@@ -6,7 +6,6 @@ import (
 	"math"
 
 	"github.com/bubblemap/bubblemap/internal/learn/svm"
-	"github.com/bubblemap/bubblemap/internal/learn/versioned"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 
@@ -41,7 +40,7 @@ func (m *model) scale(point []float32, row schemes.Row) bool {
 			point[i] = m.Usual[i]
 		}
 		if v := row[c.Index]; v != Missing {
-			point[i] = min(max((v-c.Mean)*c.Scale, -maxDeviations), maxDeviations)
+			point[i] = c.standardise(v)
 			present++
 		}
 	}
@@ -70,16 +69,10 @@ func (m *model) Margin(rows []schemes.Row) (float64, bool) {
 	return sum / max(n, 1), n > 0
 }
 
-// MarshalBinary implements [schemes.Model].
-func (m *model) MarshalBinary() ([]byte, error) { return versioned.Marshal(m.version, (*stored)(m)) }
-
-// stored is a model without the method that the encoder would call again.
-type stored model
-
 // Load implements [schemes.Scheme].
 func (s Scheme) Load(data []byte) (schemes.Model, error) {
-	m := &model{version: s.Version}
-	if err := versioned.Unmarshal(s.Version, data, (*stored)(m)); err != nil {
+	m, err := unmarshal(s.Version, data)
+	if err != nil {
 		return nil, err
 	}
 	if m.Width != s.Width || m.SVM == nil || m.OneClass && m.SVM.Rho <= 0 {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/internal/learn/signal"
 	"github.com/bubblemap/bubblemap/internal/learn/vector"
+	"github.com/bubblemap/bubblemap/internal/learn/versioned"
 	"github.com/bubblemap/bubblemap/schemes"
 )
 
@@ -22,7 +23,7 @@ import (
 type Space struct {
 	Columns []Column `cbor:"1,keyasint"`
 	// Metric is an upper triangular matrix, row after row.
-	Metric []float32 `cbor:"2,keyasint"`
+	Metric versioned.Floats `cbor:"2,keyasint"`
 	// Rows is how many a cycle has on average.
 	Rows float32 `cbor:"3,keyasint"`
 	// Spread is the mean square of the coordinates of people's centres.
