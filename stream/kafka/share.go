@@ -25,7 +25,7 @@ const sharing = "to share the partitions"
 func (b *Broker) Share(ctx context.Context, work func(context.Context, stream.Claim)) {
 	m := &member{
 		broker: b, topic: b.options.Name(stream.Telemetry), work: work,
-		held: map[int]holding{}, rejoin: make(chan struct{}, 1), asking: make(chan struct{}, 4),
+		held: map[int]holding{}, rejoin: make(chan struct{}, 1), acking: make(chan struct{}, 1), asking: make(chan struct{}, 4),
 	}
 	lease := b.options.Lease
 	group, err := kafkago.NewConsumerGroup(kafkago.ConsumerGroupConfig{
@@ -109,6 +109,9 @@ type member struct {
 	generation atomic.Pointer[kafkago.Generation] // the latest
 	rejoin     chan struct{}                      // holds a wake-up once partitions have been given up
 	asking     chan struct{}                      // a semaphore, since each request in flight takes a connection
+	// acking is held for a commit of offsets. They share one connection, on which
+	// kafka-go spins while it waits behind another's reply.
+	acking chan struct{}
 
 	mu   sync.Mutex
 	held map[int]holding // until the work has returned
@@ -217,7 +220,13 @@ type claim struct {
 func (c claim) Partition() int { return c.partition }
 
 // Ack fails during a rebalance.
-func (c claim) Ack(_ context.Context, position int64) error {
+func (c claim) Ack(ctx context.Context, position int64) error {
+	select {
+	case c.member.acking <- struct{}{}:
+		defer func() { <-c.member.acking }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 	return c.member.generation.Load().CommitOffsets(map[string]map[int]int64{c.member.topic: {c.partition: position}})
 }
 
