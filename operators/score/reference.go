@@ -60,7 +60,9 @@ func (p *Profile) Same(a, b Reference) bool { return sitting.Same(p.behaviour, a
 func (r Reference) Condensed() Reference { return Reference{r.seen.Condensed()} }
 
 // MarshalBinary returns the form that UnmarshalBinary reads.
-func (r Reference) MarshalBinary() ([]byte, error) { return versioned.Marshal(1, r.seen) }
+func (r Reference) MarshalBinary() ([]byte, error) {
+	return r.seen.AppendCBOR(append(make([]byte, 0, r.seen.Size()), 1)), nil
+}
 
 // UnmarshalBinary restores a reference exactly.
 func (r *Reference) UnmarshalBinary(data []byte) error {

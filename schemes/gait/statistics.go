@@ -49,7 +49,7 @@ func appendShape(row schemes.Row, values []float32) schemes.Row {
 	change = signal.Sqrt(change/n) + floor
 	row = append(row, signal.Log(deviation, floor), skew/n, signal.Log(change, 0), skewOfChange/n/(change*change*change))
 
-	sorted := signal.Sorted(values)
+	sorted := signal.Sorted(make([]float32, 0, usualPoints), values)
 	for _, p := range [...]float64{0.05, 0.25, 0.5, 0.75, 0.95} {
 		row = append(row, signal.Quantile(sorted, p))
 	}

@@ -1,6 +1,8 @@
 package gait
 
 import (
+	"slices"
+
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/learn/signal"
 	"github.com/bubblemap/bubblemap/internal/learn/vector"
@@ -13,6 +15,9 @@ const (
 	minLength   = 3000 // ms: two slow strides
 	maxGap      = 450  // ms: one lost sample at 5 Hz
 	maxSlices   = 12   // of one cycle; bounds the cost of any input
+
+	// usualPoints is room for the longest slice, which can then be worked on the stack.
+	usualPoints = 3 * sliceLength / 2 / step
 
 	minBounce     = 0.6 // m/s² of deviation along gravity
 	minRegularity = 0.3 // autocorrelation at one stride
@@ -73,15 +78,14 @@ func newWalk(accel, gyro event.Series, from, length int32) *walk {
 
 func split(s event.Series, up signal.Vector, from, length int32) components {
 	n := int(length / step)
-	grid := make([]float32, 3*n)
-	x, y, z := grid[:n], grid[n:2*n], grid[2*n:]
-	signal.Resample(x, s.DT, s.X, from, step)
-	signal.Resample(y, s.DT, s.Y, from, step)
-	signal.Resample(z, s.DT, s.Z, from, step)
-	for i := range n {
-		v := signal.Vector{x[i], y[i], z[i]}
-		along := v.Dot(up)
-		x[i], y[i] = along, signal.Sqrt(max(v.Dot(v)-along*along, 0))
+	grid := make([]float32, 2*n)
+	x, y, z := grid[:n], grid[n:], slices.Grow(make([]float32, 0, usualPoints), n)[:n]
+	signal.Resample(x, y, z, s, from, step)
+	upX, upY, upZ := up[0], up[1], up[2]
+	for i, vx := range x {
+		vy, vz := y[i], z[i] // not a Vector, which would go through memory
+		along := vx*upX + vy*upY + vz*upZ
+		x[i], y[i] = along, signal.Sqrt(max(vx*vx+vy*vy+vz*vz-along*along, 0))
 	}
 	return components{x, y}
 }
@@ -93,7 +97,7 @@ func (w *walk) findStride() bool {
 		return false
 	}
 	n := len(w.accel.vertical)
-	padded := make([]float32, n+len(w.echo))
+	padded := append(make([]float32, 0, usualPoints+len(w.echo)), make([]float32, n+len(w.echo))...)
 	for i, v := range w.accel.vertical {
 		padded[i] = (v - mean) / deviation
 	}

@@ -70,18 +70,23 @@ func newSlice(c *schemes.Cycle, from int32) slice {
 
 // summariseAngles first undoes the jumps at ±π.
 func summariseAngles(s event.Series) signal.Cloud {
-	unwrap := func(angles []float32) []float32 {
-		out := make([]float32, len(angles))
-		previous := angles[0]
-		for i, a := range angles {
-			if jump := a - previous; jump > math.Pi || jump < -math.Pi {
-				a = previous + float32(math.Remainder(float64(jump), 2*math.Pi))
-			}
-			out[i], previous = a, a
-		}
-		return out
-	}
 	return signal.Summarise(event.Series{X: unwrap(s.X), Y: unwrap(s.Y), Z: unwrap(s.Z)})
+}
+
+// unwrap returns the angles themselves if they have no jump.
+func unwrap(angles []float32) []float32 {
+	out, previous, copied := angles, angles[0], false
+	for i, a := range angles {
+		if jump := a - previous; jump > math.Pi || jump < -math.Pi {
+			if !copied {
+				out, copied = slices.Clone(angles), true
+			}
+			a = previous + float32(math.Remainder(float64(jump), 2*math.Pi))
+			out[i] = a
+		}
+		previous = a
+	}
+	return out
 }
 
 // handled reports whether someone holds or carries the phone. The most sensitive

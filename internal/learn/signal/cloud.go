@@ -1,6 +1,9 @@
 package signal
 
-import "github.com/bubblemap/bubblemap/event"
+import (
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/learn/vector"
+)
 
 // Vector is a value on a sensor's three axes.
 type Vector [3]float32
@@ -27,17 +30,12 @@ type Cloud struct {
 
 // Summarise returns the cloud of s, which must have a sample.
 func Summarise(s event.Series) Cloud {
-	var sx, sy, sz, xx, yy, zz, xy, yz, zx float32
-	x0, y0, z0 := s.X[0], s.Y[0], s.Z[0] // as in Moments
-	ys, zs := s.Y[:len(s.X)], s.Z[:len(s.X)]
-	for i, x := range s.X {
-		x, y, z := x-x0, ys[i]-y0, zs[i]-z0
-		sx, sy, sz = sx+x, sy+y, sz+z
-		xx, yy, zz = xx+x*x, yy+y*y, zz+z*z
-		xy, yz, zx = xy+x*y, yz+y*z, zx+z*x
-	}
+	sum := vector.NewScatter(s.X, s.Y, s.Z) // from the first sample, as in Moments
+	x0, y0, z0 := s.X[0], s.Y[0], s.Z[0]
+	xx, yy, zz := sum.Squares[0], sum.Squares[1], sum.Squares[2]
+	xy, yz, zx := sum.Products[0], sum.Products[1], sum.Products[2]
 	n := float32(len(s.X))
-	sx, sy, sz = sx/n, sy/n, sz/n
+	sx, sy, sz := sum.Sums[0]/n, sum.Sums[1]/n, sum.Sums[2]/n
 	return Cloud{
 		Mean:       Vector{x0 + sx, y0 + sy, z0 + sz},
 		Variance:   Vector{max(xx/n-sx*sx, 0), max(yy/n-sy*sy, 0), max(zz/n-sz*sz, 0)},

@@ -42,29 +42,37 @@ func Runs(s event.Series, maxGap int32) iter.Seq[event.Series] {
 	}
 }
 
-// Resample sets out[i] to the mean, over the step that begins at from + i·step,
-// of the line through the samples. The line is level before the first sample
-// and after the last. So it averages a fast sensor, interpolates a slow one, and
+// Resample sets x[i], y[i] and z[i] to the mean, over the step that begins at
+// from + i·step, of the line through the samples. The line is level before the first
+// sample and after the last. So it averages a fast sensor, interpolates a slow one, and
 // is indifferent to jitter and repeated times. There must be a sample.
-func Resample(out []float32, times []int32, values []float32, from, step int32) {
+func Resample(x, y, z []float32, s event.Series, from, step int32) {
+	times := s.DT
+	xs, ys, zs := s.X[:len(times)], s.Y[:len(times)], s.Z[:len(times)]
 	next, _ := slices.BinarySearch(times, from)
-	at := func(t int32) float32 { // times[next-1] < t ≤ times[next]
-		if next == 0 || next == len(times) {
-			return values[min(next, len(times)-1)]
-		}
-		share := float32(t-times[next-1]) / float32(times[next]-times[next-1])
-		return values[next-1] + share*(values[next]-values[next-1])
-	}
-	t, v := from, at(from)
-	for i := range out {
-		end := t + step
-		var area float32
+	var vx, vy, vz float32 // the line at t
+	// The round before the first only finds the line's value at from.
+	for i, t := -1, from; i < len(x); i++ {
+		end := from + int32(i+1)*step
+		var ax, ay, az float32 // areas
 		for ; next < len(times) && times[next] < end; next++ {
-			area += float32(times[next]-t) * (v + values[next])
-			t, v = times[next], values[next]
+			width := float32(times[next] - t)
+			ax, ay, az = ax+width*(vx+xs[next]), ay+width*(vy+ys[next]), az+width*(vz+zs[next])
+			t, vx, vy, vz = times[next], xs[next], ys[next], zs[next]
 		}
-		last := at(end)
-		out[i] = (area + float32(end-t)*(v+last)) / float32(2*step)
-		t, v = end, last
+		var lx, ly, lz float32 // the line at end, where times[next-1] < end ≤ times[next]
+		if next == 0 || next == len(times) {
+			k := min(next, len(times)-1)
+			lx, ly, lz = xs[k], ys[k], zs[k]
+		} else {
+			k := next - 1
+			share := float32(end-times[k]) / float32(times[next]-times[k])
+			lx, ly, lz = xs[k]+share*(xs[next]-xs[k]), ys[k]+share*(ys[next]-ys[k]), zs[k]+share*(zs[next]-zs[k])
+		}
+		if i >= 0 {
+			width, whole := float32(end-t), float32(2*step)
+			x[i], y[i], z[i] = (ax+width*(vx+lx))/whole, (ay+width*(vy+ly))/whole, (az+width*(vz+lz))/whole
+		}
+		t, vx, vy, vz = end, lx, ly, lz
 	}
 }

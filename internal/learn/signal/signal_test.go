@@ -23,9 +23,14 @@ func TestResample(t *testing.T) {
 		"one sample":          {[]int32{12}, []float32{7}, []float32{7, 7, 7}},
 		"samples from before": {[]int32{-20, -10, 40}, []float32{9, -10, 40}, []float32{5, 15, 25}},
 	} {
-		got := make([]float32, 3)
-		if signal.Resample(got, c.times, c.values, 0, 10); !slices.EqualFunc(got, c.want, near) {
-			t.Errorf("%s: got %v, want %v", name, got, c.want)
+		for axis := range 3 {
+			var got [3][3]float32
+			values := slices.Repeat([][]float32{make([]float32, len(c.times))}, 3)
+			values[axis] = c.values
+			signal.Resample(got[0][:], got[1][:], got[2][:], event.Series{DT: c.times, X: values[0], Y: values[1], Z: values[2]}, 0, 10)
+			if !slices.EqualFunc(got[axis][:], c.want, near) {
+				t.Errorf("%s, axis %d: got %v, want %v", name, axis, got, c.want)
+			}
 		}
 	}
 }

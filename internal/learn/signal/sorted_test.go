@@ -12,7 +12,7 @@ func TestSortedAgreesWithTheStandardSort(t *testing.T) {
 		var values []float32
 		for range 200 {
 			values = append(values, float32(spread*random.NormFloat64()/random.Float64()))
-			if got := Sorted(values); !slices.Equal(got, slices.Sorted(slices.Values(values))) {
+			if got := Sorted(nil, values); !slices.Equal(got, slices.Sorted(slices.Values(values))) {
 				t.Fatalf("got %v", got)
 			}
 		}

@@ -3,7 +3,10 @@
 // or models.
 package signal
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // Moments returns the mean and the standard deviation of values, which must not
 // be empty.
@@ -51,21 +54,29 @@ func Thin[T any](items []T, limit int) []T {
 
 // Sorted returns a few hundred values in order. Dealing them into even buckets
 // leaves little to compare, and takes a fraction of a general sort's time.
-func Sorted(values []float32) []float32 {
+// It uses the buffer's memory if there is enough.
+func Sorted(buffer, values []float32) []float32 {
 	const buckets = 256
 	low, high := values[0], values[0]
 	for _, v := range values {
-		low, high = min(low, v), max(high, v)
+		if v < low { // min and max are slower, since they mind NaN
+			low = v
+		}
+		if v > high {
+			high = v
+		}
 	}
 	scale := (buckets - 1) / (high - low + 1e-9)
 	var starts [buckets + 1]int32
 	for _, v := range values {
 		starts[int(uint8(int32((v-low)*scale)))+1]++
 	}
-	for i := range buckets {
-		starts[i+1] += starts[i]
+	var total int32
+	for i, count := range &starts {
+		total += count
+		starts[i] = total
 	}
-	sorted := make([]float32, len(values))
+	sorted := slices.Grow(buffer[:0], len(values))[:len(values)]
 	for _, v := range values {
 		bucket := uint8(int32((v - low) * scale))
 		sorted[starts[bucket]] = v

@@ -3,6 +3,7 @@ package sitting
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/bubblemap/bubblemap/schemes"
 )
@@ -53,16 +54,12 @@ func (p Point) round() Point {
 
 // MarshalBinary implements [encoding.BinaryMarshaler].
 func (p Point) MarshalBinary() ([]byte, error) {
-	data := make([]byte, 0, 2*len(p))
-	for _, v := range p {
-		data = binary.BigEndian.AppendUint16(data, uint16(int16(v*pointSteps)))
-	}
-	return data, nil
+	return p.appendTo(make([]byte, 0, 2*len(p))), nil
 }
 
 // UnmarshalBinary implements [encoding.BinaryUnmarshaler].
 func (p *Point) UnmarshalBinary(data []byte) error {
-	*p = nil
+	*p = slices.Grow(Point(nil), len(data)/2)
 	for ; len(data) >= 2; data = data[2:] {
 		*p = append(*p, float32(int16(binary.BigEndian.Uint16(data)))/pointSteps)
 	}

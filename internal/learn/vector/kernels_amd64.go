@@ -7,3 +7,6 @@ func products(out []float32, rows []float32, x []float32, stride int)
 
 //go:noescape
 func gaussians(out []float32, norms []float32, own float32, gamma float32)
+
+//go:noescape
+func scatter(sums *[4]float32, squares *[4]float32, products *[4]float32, xs []float32, ys []float32, zs []float32)

@@ -200,3 +200,40 @@ loop:
 done:
 	VZEROUPPER
 	RET
+
+// func scatter(sums *[4]float32, squares *[4]float32, products *[4]float32, xs []float32, ys []float32, zs []float32)
+// Requires: AVX
+TEXT ·scatter(SB), NOSPLIT, $0-96
+	MOVQ      xs_len+32(FP), AX
+	MOVQ      xs_base+24(FP), DX
+	MOVQ      ys_base+48(FP), BX
+	MOVQ      zs_base+72(FP), SI
+	VXORPS    X3, X3, X3
+	VXORPS    X4, X4, X4
+	VXORPS    X5, X5, X5
+	XORQ      CX, CX
+	VMOVSS    (DX)(CX*4), X0
+	VINSERTPS $0x10, (BX)(CX*4), X0, X0
+	VINSERTPS $0x20, (SI)(CX*4), X0, X0
+
+point:
+	VMOVSS    (DX)(CX*4), X1
+	VINSERTPS $0x10, (BX)(CX*4), X1, X1
+	VINSERTPS $0x20, (SI)(CX*4), X1, X1
+	VSUBPS    X0, X1, X1
+	VADDPS    X1, X3, X3
+	VMULPS    X1, X1, X2
+	VADDPS    X2, X4, X4
+	VSHUFPS   $0xc9, X1, X1, X2
+	VMULPS    X1, X2, X2
+	VADDPS    X2, X5, X5
+	INCQ      CX
+	CMPQ      CX, AX
+	JL        point
+	MOVQ      sums+0(FP), AX
+	VMOVUPS   X3, (AX)
+	MOVQ      squares+8(FP), AX
+	VMOVUPS   X4, (AX)
+	MOVQ      products+16(FP), AX
+	VMOVUPS   X5, (AX)
+	RET

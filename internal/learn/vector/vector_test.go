@@ -76,3 +76,20 @@ func TestGaussiansAreExponentials(t *testing.T) {
 		}
 	}
 }
+
+func TestScatterIsTheSameBothWays(t *testing.T) {
+	sums := func(x, y, z []float32) []float32 {
+		return bothWays(t, make([]float32, 9), func(out []float32) {
+			s := NewScatter(x, y, z)
+			copy(out, slices.Concat(s.Sums[:3], s.Squares[:3], s.Products[:3]))
+		})
+	}
+	// The second point lies at (2, 3, 5) from the first.
+	if got := sums([]float32{1, 3}, []float32{1, 4}, []float32{1, 6}); !slices.Equal(got, []float32{2, 3, 5, 4, 9, 25, 6, 15, 10}) {
+		t.Errorf("got %v", got)
+	}
+	random := rand.New(rand.NewPCG(1, 1))
+	for n := 1; n < 200; n += 7 {
+		sums(normals(random, n), normals(random, n), normals(random, n))
+	}
+}

@@ -14,6 +14,7 @@ import (
 func main() {
 	products()
 	gaussians()
+	scatter()
 	Generate()
 }
 
@@ -149,5 +150,43 @@ func gaussians() {
 	JMP(LabelRef("loop"))
 	Label("done")
 	VZEROUPPER()
+	RET()
+}
+
+// scatter gives each axis a lane, so each sum is still taken point after point.
+func scatter() {
+	TEXT("scatter", NOSPLIT, "func(sums, squares, products *[4]float32, xs, ys, zs []float32)")
+	Pragma("noescape")
+	n, at := Load(Param("xs").Len(), GP64()), GP64()
+	xs, ys, zs := Load(Param("xs").Base(), GP64()), Load(Param("ys").Base(), GP64()), Load(Param("zs").Base(), GP64())
+	load := func(point reg.VecVirtual) {
+		VMOVSS(Mem{Base: xs, Index: at, Scale: 4}, point)
+		VINSERTPS(U8(1<<4), Mem{Base: ys, Index: at, Scale: 4}, point, point)
+		VINSERTPS(U8(2<<4), Mem{Base: zs, Index: at, Scale: 4}, point, point)
+	}
+	first, point, term, totals := XMM(), XMM(), XMM(), []reg.VecVirtual{XMM(), XMM(), XMM()}
+	for _, total := range totals {
+		VXORPS(total, total, total)
+	}
+	XORQ(at, at)
+	load(first)
+
+	Label("point")
+	load(point)
+	VSUBPS(first, point, point)
+	VADDPS(point, totals[0], totals[0])
+	VMULPS(point, point, term)
+	VADDPS(term, totals[1], totals[1])
+	const yzx = 1 | 2<<2 | 0<<4 | 3<<6
+	VSHUFPS(U8(yzx), point, point, term)
+	VMULPS(point, term, term)
+	VADDPS(term, totals[2], totals[2])
+	INCQ(at)
+	CMPQ(at, n)
+	JL(LabelRef("point"))
+
+	for i, total := range totals {
+		VMOVUPS(total, Mem{Base: Load(ParamIndex(i), GP64())})
+	}
 	RET()
 }
