@@ -238,6 +238,15 @@ func FuzzPacked(f *testing.F) {
 		if b == nil {
 			return
 		}
+		packed := decoder.Shrink(reused, data)
+		for i, s := range reused.Sensors() {
+			if unpacked := new(event.Series); packed.Append(unpacked, i) {
+				s = unpacked
+			}
+			if !reflect.DeepEqual(s, b.Sensors()[i]) {
+				t.Fatalf("%+v is %+v once shrunk", b.Sensors()[i], s)
+			}
+		}
 		decoder.Recycle(reused)
 		if b.Len() > 4*len(data) {
 			t.Fatalf("%d bytes gave %d samples", len(data), b.Len())

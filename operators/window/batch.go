@@ -12,17 +12,33 @@ import (
 // sortByTime lets cycles be cut from b by binary search, however many it spans.
 func sortByTime(b *event.Batch) {
 	for _, s := range b.Sensors() {
-		if s != nil && !slices.IsSorted(s.DT) {
-			by := order(s.DT)
-			*s = event.Series{DT: pick(s.DT, by), X: pick(s.X, by), Y: pick(s.Y, by), Z: pick(s.Z, by)}
+		if s != nil && !isSorted(s.DT) {
+			*s = sortedSeries(*s)
 		}
 	}
-	if t := b.Touch; t != nil && !slices.IsSorted(t.DT) {
+	if t := b.Touch; t != nil && !isSorted(t.DT) {
 		by := order(t.DT)
 		t.DT, t.Action, t.X, t.Y = pick(t.DT, by), pick(t.Action, by), pick(t.X, by), pick(t.Y, by)
 		t.Pointer, t.Pressure, t.Size = pick(t.Pointer, by), pick(t.Pressure, by), pick(t.Size, by)
 	}
 	slices.SortStableFunc(b.Events, func(a, b event.Event) int { return cmp.Compare(a.DT, b.DT) })
+}
+
+func sortedSeries(s event.Series) event.Series {
+	by := order(s.DT)
+	return event.Series{DT: pick(s.DT, by), X: pick(s.X, by), Y: pick(s.Y, by), Z: pick(s.Z, by)}
+}
+
+// isSorted is [slices.IsSorted], in half its time.
+func isSorted(column []int32) bool {
+	last := int32(math.MinInt32)
+	for _, dt := range column {
+		if dt < last {
+			return false
+		}
+		last = dt
+	}
+	return true
 }
 
 // span is [event.Batch.Span] for a batch that is sorted.

@@ -89,7 +89,17 @@ func (s *State) earliest(c Config) int64 {
 		if h.To < c.end(s.Floor) { // no open cycle is earlier
 			return h.To
 		}
-		for _, dt := range columns(b) {
+		if h.packed != nil && h.From > s.Floor { // its first instant, known without unpacking
+			earliest = min(earliest, h.From)
+			continue
+		}
+		all := columns(b)
+		for sensor := range b.Sensors() {
+			if unpacked := new(event.Series); h.unpack(unpacked, sensor) {
+				all[sensor] = unpacked.DT
+			}
+		}
+		for _, dt := range all {
 			if i := search(dt, s.Floor-b.T); i < len(dt) {
 				earliest = min(earliest, b.T+int64(dt[i]))
 			}
@@ -104,7 +114,8 @@ func (s *State) earliest(c Config) int64 {
 // cut gathers one cycle from the held records, and moves the floor past it.
 func (s *State) cut(cycle *schemes.Cycle, start, end int64) {
 	// In the order of their own time, so that the order of arrival is no matter.
-	held := slices.DeleteFunc(slices.Clone(s.Held), func(h Held) bool { return h.batch == nil || h.From >= end })
+	var room [8]Held
+	held := slices.DeleteFunc(append(room[:0], s.Held...), func(h Held) bool { return h.batch == nil || h.From >= end })
 	slices.SortStableFunc(held, func(a, b Held) int { return cmp.Compare(a.batch.T, b.batch.T) })
 
 	cycle.Start, cycle.End, cycle.Events = start, end, cycle.Events[:0]
@@ -130,25 +141,52 @@ func (s *State) cut(cycle *schemes.Cycle, start, end int64) {
 // gather joins one sensor's samples in [from, end), with times from start.
 func gather(out *event.Series, held []Held, sensor int, start, from, end int64) {
 	*out = event.Series{DT: out.DT[:0], X: out.X[:0], Y: out.Y[:0], Z: out.Z[:0]}
-	for _, h := range held {
-		s := h.batch.Sensors()[sensor]
-		if s == nil {
+	rising, last := true, int32(math.MinInt32)
+	for k := range held {
+		h, before := &held[k], len(out.DT)
+		if h.To < from { // it is held for its touches
 			continue
 		}
-		i, j := search(s.DT, from-h.batch.T), search(s.DT, end-h.batch.T)
-		out.DT = append(out.DT, s.DT[i:j]...)
-		out.X, out.Y, out.Z = append(out.X, s.X[i:j]...), append(out.Y, s.Y[i:j]...), append(out.Z, s.Z[i:j]...)
-		added, shift := out.DT[len(out.DT)-(j-i):], int32(h.batch.T-start)
-		for k := range added {
-			added[k] += shift
+		s := h.batch.Sensors()[sensor]
+		if h.unpack(out, sensor) { // in place, so that only a part of a batch is moved
+			s = new(part(out, before, len(out.DT)))
+			*out = part(out, 0, before)
+		} else if s == nil {
+			continue
+		}
+		appendSeries(out, part(s, search(s.DT, from-h.batch.T), search(s.DT, end-h.batch.T)))
+		added, shift := out.DT[before:], int32(h.batch.T-start)
+		for i, dt := range added {
+			if dt += shift; dt <= last {
+				rising = false
+			}
+			added[i], last = dt, dt
 		}
 	}
-	for i := 1; i < len(out.DT); i++ {
-		if out.DT[i] <= out.DT[i-1] {
-			*out = tidySeries(*out)
-			return
-		}
+	if !rising {
+		*out = tidySeries(*out)
 	}
+}
+
+// unpack adds a sensor to a series, in time order, and reports whether it was packed.
+func (h *Held) unpack(to *event.Series, sensor int) bool {
+	before := len(to.DT)
+	if !h.packed.Append(to, sensor) {
+		return false
+	}
+	if added := part(to, before, len(to.DT)); !isSorted(added.DT) {
+		*to = part(to, 0, before)
+		appendSeries(to, sortedSeries(added))
+	}
+	return true
+}
+
+func part(s *event.Series, i, j int) event.Series {
+	return event.Series{DT: s.DT[i:j], X: s.X[i:j], Y: s.Y[i:j], Z: s.Z[i:j]}
+}
+
+func appendSeries(to *event.Series, s event.Series) {
+	to.DT, to.X, to.Y, to.Z = append(to.DT, s.DT...), append(to.X, s.X...), append(to.Y, s.Y...), append(to.Z, s.Z...)
 }
 
 func tidySeries(s event.Series) event.Series {

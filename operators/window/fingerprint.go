@@ -45,15 +45,15 @@ func fingerprint(b *event.Batch) uint32 {
 			continue
 		}
 		h.add(uint64(sensor))
-		// A sum, whose terms need not wait for each other. Each has its sample's time.
+		// A sum, whose terms need not wait for each other. Each has its sample's time,
+		// and is mixed as by add, whose last steps are taken once for all.
 		var sum hash
 		x, y, z := s.X[:len(s.DT)], s.Y[:len(s.DT)], s.Z[:len(s.DT)]
 		for i, dt := range s.DT {
 			term := hash(b.T+int64(dt))*golden + hash(bits(x[i]))
-			term.add(uint64(bits(y[i]))<<32 | uint64(bits(z[i])))
-			sum += term
+			sum += term ^ term>>32 ^ (hash(bits(y[i]))<<32 | hash(bits(z[i])))
 		}
-		h.add(uint64(sum))
+		h.add(uint64((sum + hash(len(s.DT))) * golden))
 	}
 	if t := b.Touch; t != nil {
 		for i, dt := range t.DT {

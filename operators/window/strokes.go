@@ -1,6 +1,8 @@
 package window
 
 import (
+	"slices"
+
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/schemes"
 )
@@ -19,14 +21,10 @@ type touchSample struct {
 // strokes returns those that end in the cycle, and the time at which the oldest
 // unfinished one began, which is end if there is none.
 func (s *State) strokes(held []Held, start, end int64) (strokes []schemes.Stroke, unfinished int64) {
-	count := 0
-	for _, h := range held {
-		count += len(columns(h.batch)[5])
-	}
-	if count == 0 {
+	if !slices.ContainsFunc(held, func(h Held) bool { return h.batch.Touch != nil }) {
 		return nil, end
 	}
-	samples := make([]touchSample, 0, min(count, 1024))
+	samples := make([]touchSample, 0, 384) // on the stack, and enough for most cycles
 	for _, h := range held {
 		t := h.batch.Touch
 		if t == nil {

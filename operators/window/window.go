@@ -195,8 +195,9 @@ type Held struct {
 	Aside   bool `cbor:"Aside,omitempty"`
 	Suspect bool `cbor:"Suspect,omitempty"`
 
-	batch   *event.Batch // nil until Restore
-	samples int          // the batch's Len, since a batch that waits has left the cache
+	batch   *event.Batch         // nil until Restore
+	packed  *event.PackedSensors // the sensors that Shrink took out of the batch
+	samples int                  // the batch's Len, since a batch that waits has left the cache
 }
 
 // Past this many records, or this many samples in them, the oldest cycle closes
@@ -324,7 +325,18 @@ func (s *State) Restore(c Config, r Record) {
 		} else if h.LogTime != 0 { // it was stored when time ahead was refused
 			r.Batch.DropAfter(h.LogTime + c.MaxAhead.Milliseconds())
 		}
-		h.batch, h.samples = r.Batch, r.Batch.Len()
+		h.batch, h.packed, h.samples = r.Batch, nil, r.Batch.Len()
+	}
+}
+
+// Shrink lets a record that is held wait in less memory, if it came packed. The data is
+// what its batch was decoded from. No cycle changes by it. It must not be called for a
+// record that a [State.Clone] shares.
+func (s *State) Shrink(offset int64, decoder *event.Decoder, data []byte) {
+	for i := len(s.Held) - 1; i >= 0 && s.Held[i].Offset >= offset; i-- {
+		if h := &s.Held[i]; h.Offset == offset && h.batch != nil && h.packed == nil {
+			h.packed = decoder.Shrink(h.batch, data)
+		}
 	}
 }
 

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"context"
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
@@ -11,6 +12,31 @@ import (
 )
 
 const reasonUnreadable = device.UnreadableState
+
+// applyAll applies each record as soon as it is decoded, while its samples are in the
+// processor's cache. From the first whose device is not in memory, it decodes the
+// rest together, so that they share the round trips to the store.
+func (t *task) applyAll(ctx context.Context, records []stream.Record) error {
+	for i, r := range records {
+		in := t.decode(r)
+		if !in.Acts() || t.users.touchActive(in.Owner()) {
+			t.apply(in)
+			continue
+		}
+		inputs := append(make([]Input, 0, len(records)-i), in)
+		for _, r := range records[i+1:] {
+			inputs = append(inputs, t.decode(r))
+		}
+		if err := t.users.load(ctx, inputs); err != nil {
+			return err
+		}
+		for _, in := range inputs {
+			t.apply(in)
+		}
+		break
+	}
+	return nil
+}
 
 // apply gives a record to its device, and rejects what cannot be used.
 func (t *task) apply(in Input) {
@@ -58,6 +84,9 @@ func (t *task) applyToUser(in Input, offset int64, again bool) []device.Flaw {
 
 	d := t.users.open(u, id, nil)
 	flaws := d.Apply(in.Entry, offset)
+	if in.Packed && in.LeftOut == "" {
+		d.Window.Shrink(offset, &t.decoder, in.Record.Value)
+	}
 	d.recycle(&t.decoder, in.Batch, offset)
 	if in.Batch != nil && in.Batch.Until != nil {
 		d.expectedBy = in.LogTime + (t.Rules.Window.Length + t.Rules.Window.Idle).Milliseconds()

@@ -118,13 +118,10 @@ func (t *task) run(ctx context.Context, claim stream.Claim) error {
 // step takes some records all the way through. With none, the partition is quiet,
 // and the step finishes what earlier ones put off.
 func (t *task) step(ctx context.Context, records []stream.Record) error {
-	inputs, quiet := t.decode(records), len(records) == 0
-	if err := t.users.load(ctx, inputs); err != nil {
+	if err := t.applyAll(ctx, records); err != nil {
 		return err
 	}
-	for _, in := range inputs {
-		t.apply(in)
-	}
+	quiet := len(records) == 0
 	if !quiet && len(t.outbox.Messages) == 0 && time.Since(t.committedAt) < commitEvery {
 		return nil
 	}

@@ -68,19 +68,15 @@ func (t *task) tick(ctx context.Context) error {
 	return nil
 }
 
-// decode inspects each record, except the survivors of a log that was replaced.
-func (t *task) decode(records []stream.Record) []Input {
-	inputs := make([]Input, len(records))
-	for i, r := range records {
-		if r.Time > t.reader.clock {
-			t.reader.clock, t.reader.clockAt = r.Time, time.Now()
-		}
-		inputs[i].Record = r
-		if r.Time == 0 || r.Time > t.lease.checkpoint.Skip {
-			inputs[i] = Inspect(&t.decoder, r, t.reader.clock, t.partition, t.Source, t.Control.Key)
-		}
+// decode inspects a record, unless it is a survivor of a log that was replaced.
+func (t *task) decode(r stream.Record) Input {
+	if r.Time > t.reader.clock {
+		t.reader.clock, t.reader.clockAt = r.Time, time.Now()
 	}
-	return inputs
+	if r.Time != 0 && r.Time <= t.lease.checkpoint.Skip {
+		return Input{Record: r}
+	}
+	return Inspect(&t.decoder, r, t.reader.clock, t.partition, t.Source, t.Control.Key)
 }
 
 // Input is a record of the telemetry topic, decoded and checked.

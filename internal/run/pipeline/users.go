@@ -77,6 +77,16 @@ func (d *active) recycle(decoder *event.Decoder, b *event.Batch, offset int64) {
 	}
 }
 
+// touchActive does what load would for a device that is in memory, and reports whether it is.
+func (c *users) touchActive(name, id string) bool {
+	u := c.byName[name]
+	if u == nil || u.damage != nil || u.active[id] == nil {
+		return false
+	}
+	c.touched[name] = u
+	return true
+}
+
 // load brings in the users and models that the inputs need, in two round trips.
 func (c *users) load(ctx context.Context, inputs []Input) error {
 	ctx, cancel := outlastStop(ctx, waitTimeout)
