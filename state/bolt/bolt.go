@@ -134,16 +134,26 @@ func (s *Store) Get(_ context.Context, partition int, table string, keys ...stri
 	})
 }
 
-// Scan implements [state.Reader]. It visits between transactions, since bbolt
-// can deadlock if a goroutine writes while it has one open.
+// Scan implements [state.Reader].
 func (s *Store) Scan(ctx context.Context, partition int, table string, visit func(string, []byte) error) error {
+	return s.scan(ctx, partition, table, "", visit)
+}
+
+// ScanGroup is [Store.Scan] for the keys of a partition that start with head and a dot.
+func (s *Store) ScanGroup(ctx context.Context, partition int, table, head string, visit func(string, []byte) error) error {
+	return s.scan(ctx, partition, table, head+".", visit)
+}
+
+// scan visits between transactions, since bbolt can deadlock if a goroutine writes
+// while it has one open.
+func (s *Store) scan(ctx context.Context, partition int, table, prefix string, visit func(string, []byte) error) error {
 	const pageSize = 100
-	for from := ""; ctx.Err() == nil; {
+	for from := prefix; ctx.Err() == nil; {
 		var page []state.Write
 		err := s.db.View(func(tx *bbolt.Tx) error {
 			if b := tx.Bucket(bucket(partition, table)); b != nil {
 				c := b.Cursor()
-				for k, v := c.Seek([]byte(from)); k != nil && len(page) < pageSize; k, v = c.Next() {
+				for k, v := c.Seek([]byte(from)); k != nil && bytes.HasPrefix(k, []byte(prefix)) && len(page) < pageSize; k, v = c.Next() {
 					page = append(page, state.Write{Key: string(k), Value: bytes.Clone(v)})
 				}
 			}

@@ -2,6 +2,7 @@ package redis_test
 
 import (
 	"errors"
+	"fmt"
 	"strconv"
 	"strings"
 	"testing"
@@ -100,5 +101,58 @@ func TestRiskySettingsDrawWarnings(t *testing.T) {
 	}
 	if sound, err := connect(t, testenv.StartRedis(t, "--appendonly", "yes").URL()).Check(t.Context()); err != nil || len(sound) > 0 {
 		t.Errorf("got %q, %v", sound, err)
+	}
+}
+
+func fill(lease state.Lease, number int64, users int) state.Commit {
+	c := state.Commit{Lease: lease, Number: number}
+	for i := range users {
+		c.Writes = append(c.Writes, state.Write{Table: "users", Key: strconv.Itoa(i), Value: []byte("new")})
+	}
+	return c
+}
+
+func TestALostPartOfATableIsAnError(t *testing.T) {
+	server := testenv.StartRedis(t)
+	store := connect(t, server.URL())
+	// CRC-32 of "999" is 0x857a02bf, which leaves 703 modulo 1,024.
+	for partition, lost := range []string{"bubblemap:{0}:users:703", "bubblemap:{1}:users:parts", "bubblemap:{2}:users"} {
+		lease, _ := store.Acquire(t.Context(), partition)
+		testenv.Must(t, store.Commit(t.Context(), fill(lease, 1, 1000)))
+		if n := server.Client.Del(t.Context(), lost).Val(); n != 1 {
+			t.Fatalf("there is no %s", lost)
+		}
+		_, getErr := store.Get(t.Context(), partition, "users", "999")
+		for _, err := range []error{getErr, store.Commit(t.Context(), fill(lease, 2, 1000))} {
+			if !errors.Is(err, state.ErrDamaged) {
+				t.Errorf("without %s: got %v, want ErrDamaged", lost, err)
+			}
+		}
+	}
+}
+
+func TestALargeHashOfTheFirstReleaseIsReadAndShrinksAsItIsWritten(t *testing.T) {
+	const first, lease, users = "bubblemap:{0}:users", "bubblemap:{0}:lease", 3000
+	server := testenv.StartRedis(t)
+	store, old := connect(t, server.URL()), map[string]string{}
+	for i := range users {
+		old[strconv.Itoa(i)] = "old"
+	}
+	testenv.Must(t, server.Client.HSet(t.Context(), first, old).Err())
+	testenv.Must(t, server.Client.HSet(t.Context(), lease, first, users).Err())
+
+	granted, _ := store.Acquire(t.Context(), 0)
+	testenv.Must(t, store.Commit(t.Context(), fill(granted, 1, users-1)))
+	values, err := store.Get(t.Context(), 0, "users", "0", "2998", "2999")
+	if got := fmt.Sprintf("%s", values); err != nil || got != "[new new old]" {
+		t.Errorf("got %s, %v", got, err)
+	}
+	size := server.Client.HLen(t.Context(), first).Val()
+	if size != 512 {
+		t.Errorf("the first hash has %d entries, want 512", size)
+	}
+	// The first release compares these two, and would take a user in a part for a new one.
+	if committed, _ := server.Client.HGet(t.Context(), lease, first).Int64(); committed == size {
+		t.Error("the first release would accept the table")
 	}
 }

@@ -33,12 +33,14 @@ const (
 	Roster      = "roster"     // user.device: device.Listing
 	Awaited     = "awaited"    // user.device: true, for a device that locks if it stays silent
 	History     = "history"    // user.device.slot: some of device.Point
+	ByName      = "byname"     // number: a node of the index of the roster
+	ByPeer      = "bypeer"     // number: a node of the index of whose rows each device's models hold
 	Checkpoints = "checkpoint" // "position": pipeline.Checkpoint; "outbox": the messages to publish; "erased": recent erasures
 )
 
 // The shared tables.
 const (
-	Settings    = "settings"    // "partitions": how many there are; "spread": those of small Kafka topics; "breaker": deliver.Breaker's state; "caep-key": an RSA key
+	Settings    = "settings"    // "partitions": how many there are; "spread": those of small Kafka topics; "breaker": deliver.Breaker's state; "caep-key": an RSA key; "owners": true once every token has one
 	Cohort      = "cohort"      // scheme.kind: who is in the pool; scheme.user.device: a member's features
 	Staged      = "staged"      // user.device: an operator's model that is not yet in force
 	Unannounced = "unannounced" // user.device: the id of a staged model that is not yet in the log
@@ -47,6 +49,7 @@ const (
 	Withheld    = "withheld"    // destination.user.device: a lock that the breaker holds back
 	Streams     = "streams"     // id: a Shared Signals stream; "sets<id>" is the table of its events to be polled
 	Tokens      = "tokens"      // id: a device's token
+	Owners      = "owners"      // user: the ids of the user's tokens
 )
 
 // newest is the latest format that this release reads.
@@ -181,6 +184,26 @@ func IgnoreDamage(err error) error {
 	return err
 }
 
+// ScanUser visits the entries of a partition's table that belong to one user's devices.
+// A store that keeps those together need not read the others.
+func ScanUser(ctx context.Context, from state.Reader, partition int, table, user string, visit func(key string, value []byte) error) error {
+	head := event.Escape(user)
+	if grouped, ok := from.(Grouped); ok {
+		return grouped.ScanGroup(ctx, partition, table, head, visit)
+	}
+	return from.Scan(ctx, partition, table, func(key string, value []byte) error {
+		if strings.HasPrefix(key, head+".") {
+			return visit(key, value)
+		}
+		return nil
+	})
+}
+
+// Grouped is a store that can scan the keys that start with head and a dot.
+type Grouped interface {
+	ScanGroup(ctx context.Context, partition int, table, head string, visit func(key string, value []byte) error) error
+}
+
 // DeleteUser deletes the entries of a shared table whose key has the user as its
 // part with this index.
 func DeleteUser(ctx context.Context, in state.Catalog, table string, part int, user string) error {
@@ -199,6 +222,12 @@ func Key(parts ...string) string {
 		escaped[i] = event.Escape(part)
 	}
 	return strings.Join(escaped, ".")
+}
+
+// SplitKey reverses [Key] for a user and a device.
+func SplitKey(key string) (user, device string) {
+	user, device, _ = strings.Cut(key, ".")
+	return Unescape(user), Unescape(device)
 }
 
 // Unescape reverses [event.Escape], and leaves alone what is not escaped text.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/decide/control"
@@ -185,8 +184,8 @@ func (c *users) reportDamage(ctx context.Context, u *user, id string) error {
 func (c *users) loadAwaited(ctx context.Context) error {
 	var inputs []Input
 	err := c.store.Scan(ctx, c.partition, stored.Awaited, func(key string, _ []byte) error {
-		name, id, _ := strings.Cut(key, ".")
-		tick := &control.Record{Kind: control.Tick, User: stored.Unescape(name), Device: stored.Unescape(id)}
+		name, id := stored.SplitKey(key)
+		tick := &control.Record{Kind: control.Tick, User: name, Device: id}
 		inputs = append(inputs, Input{Entry: recording.Entry{Control: tick}})
 		return nil
 	})
@@ -274,20 +273,17 @@ func (c *users) salvage(u *user, reset string, offset int64) {
 
 // findOrphans searches the tables for what is stored of a damaged user.
 func (c *users) findOrphans(ctx context.Context, u *user) error {
-	prefix := event.Escape(u.name) + "."
 	u.listed = map[string]device.Listing{}
 	for _, table := range []string{stored.Models, stored.Samples, stored.Jobs, stored.Roster, stored.History, stored.Awaited} {
-		err := c.store.Scan(ctx, c.partition, table, func(key string, value []byte) error {
-			id, ours := strings.CutPrefix(key, prefix)
-			if ours {
-				u.orphans = append(u.orphans, state.Write{Table: table, Key: key})
-			}
-			if ours && table == stored.Roster {
+		err := stored.ScanUser(ctx, c.store, c.partition, table, u.name, func(key string, value []byte) error {
+			u.orphans = append(u.orphans, state.Write{Table: table, Key: key})
+			if table == stored.Roster {
+				_, id := stored.SplitKey(key)
 				var listing device.Listing
 				if stored.Decode(value, &listing) != nil {
 					listing.Locked = true
 				}
-				u.listed[stored.Unescape(id)] = listing
+				u.listed[id] = listing
 			}
 			return nil
 		})

@@ -30,6 +30,7 @@ func Run(t *testing.T, store state.Store) {
 		{"partitions and tables are apart", isolation},
 		{"a scan visits each entry once", scans},
 		{"of racing swaps one wins", swaps},
+		{"a table that grows large and shrinks again behaves as a map", growth},
 	}
 	for i, c := range cases {
 		t.Run(c.name, func(t *testing.T) { c.run(fixture{t, store, 10 * i}) })
