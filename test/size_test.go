@@ -40,7 +40,7 @@ func BenchmarkRedisPerDevice(b *testing.B) {
 		keys, err := client.Keys(b.Context(), "bubblemap:{*").Result()
 		testenv.Must(b, err)
 		for _, key := range keys {
-			if table := key[strings.LastIndex(key, ":")+1:]; table != "lease" && table != stored.Checkpoints {
+			if table := strings.Split(key, ":")[2]; table != "lease" && table != stored.Checkpoints {
 				size[table] += client.MemoryUsage(b.Context(), key, 0).Val()
 				entries[table] += client.HLen(b.Context(), key).Val()
 			}

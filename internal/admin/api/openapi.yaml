@@ -236,7 +236,7 @@ components:
       required: [devices]
       properties:
         devices: {type: array, items: {$ref: "#/components/schemas/Device"}}
-        next: {type: string, description: Absent on the last page}
+        next: {type: string, description: "Absent on the last page. A search looks at 100,000 devices for a page, so one that is short or empty may still have a next"}
     Device:
       type: object
       required: [user, device, level, locked, status, enforce, sequence, enrolment]

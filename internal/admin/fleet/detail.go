@@ -12,7 +12,6 @@ import (
 	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/decide/enrol"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
-	"github.com/bubblemap/bubblemap/internal/run/training"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/schemes"
 	"github.com/bubblemap/bubblemap/state"
@@ -224,27 +223,4 @@ func (f *Fleet) load(ctx context.Context, r record, id string, m device.Model) (
 		err = fmt.Errorf("model %s is missing from the store", m.ID)
 	}
 	return found, err
-}
-
-// Holder is a device that has a model with some user's rows.
-type Holder struct {
-	User, Device string
-	// Purging means that it has been asked to train without them.
-	Purging bool
-}
-
-// Holders reads the whole fleet for the devices whose models hold a user's rows.
-func (f *Fleet) Holders(ctx context.Context, user string) (holders []Holder, err error) {
-	tag := training.Tag(user)
-	err = f.users(ctx, nil, func(_ int, name string, value []byte) error {
-		var u device.User
-		_ = stored.Decode(value, &u) // a damaged user has its own alert, and must not hold this up
-		for id, s := range u.Devices {
-			if slices.ContainsFunc(s.Models, func(m device.Model) bool { return m.Holds(tag) }) {
-				holders = append(holders, Holder{name, id, slices.Contains(s.Purge, tag)})
-			}
-		}
-		return nil
-	})
-	return holders, err
 }

@@ -95,29 +95,40 @@ type Scheme struct {
 type Fleet struct {
 	Store state.Reader
 	Rules *device.Rules
-
-	roster cache
 }
 
-// Devices returns those of the given users, or of all, in order.
+// Devices returns those of the given users, in order. With no user it reads the whole fleet.
 func (f *Fleet) Devices(ctx context.Context, only ...string) ([]Device, error) {
 	devices := map[[2]string]Device{}
 	err := f.users(ctx, only, func(_ int, name string, value []byte) error {
-		var u device.User
-		if err := stored.Decode(value, &u); err != nil {
-			devices[[2]string{name}] = Device{User: name, Error: err.Error(), Status: device.Faulty, Cause: device.UnreadableState, Advice: advice[device.UnreadableState]}
-		}
-		for id, s := range u.Devices {
-			devices[[2]string{name, id}] = f.describe(name, id, s)
-		}
+		f.describeUser(name, value, devices)
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	// A staged model waits for a worker, so the table is small while one runs.
-	err = stored.Each(ctx, f.Store, state.Shared, stored.Staged, func(_ string, r control.Record) error {
-		if key := [2]string{r.User, r.Device}; len(only) == 0 || slices.Contains(only, r.User) {
+	err = f.markStaged(ctx, devices, func(key [2]string) bool { return len(only) == 0 || slices.Contains(only, key[0]) })
+	return slices.SortedFunc(maps.Values(devices), func(a, b Device) int {
+		return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Device, b.Device))
+	}), err
+}
+
+// describeUser adds the devices in a stored record to a map, by user and device.
+func (f *Fleet) describeUser(name string, value []byte, into map[[2]string]Device) {
+	var u device.User
+	if err := stored.Decode(value, &u); err != nil {
+		into[[2]string{name}] = Device{User: name, Error: err.Error(), Status: device.Faulty, Cause: device.UnreadableState, Advice: advice[device.UnreadableState]}
+	}
+	for id, s := range u.Devices {
+		into[[2]string{name, id}] = f.describe(name, id, s)
+	}
+}
+
+// markStaged marks or adds the wanted devices that have a staged model. Such a model
+// waits for a worker, so the table is small while one runs.
+func (f *Fleet) markStaged(ctx context.Context, devices map[[2]string]Device, wanted func([2]string) bool) error {
+	return stored.Each(ctx, f.Store, state.Shared, stored.Staged, func(_ string, r control.Record) error {
+		if key := [2]string{r.User, r.Device}; wanted(key) {
 			d := devices[key]
 			d.User, d.Device, d.Enrolment = r.User, r.Device, "staged"
 			d.Status = cmp.Or(d.Status, device.Learning)
@@ -125,9 +136,6 @@ func (f *Fleet) Devices(ctx context.Context, only ...string) ([]Device, error) {
 		}
 		return nil
 	})
-	return slices.SortedFunc(maps.Values(devices), func(a, b Device) int {
-		return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Device, b.Device))
-	}), err
 }
 
 // users visits stored records. The store does not know the broker's hash, so a

@@ -12,6 +12,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/intake/token"
+	"github.com/bubblemap/bubblemap/internal/run/roster"
 	"github.com/bubblemap/bubblemap/internal/run/training"
 )
 
@@ -39,7 +40,7 @@ func (o Operator) Erase(ctx context.Context, user string) error {
 		// A restored backup may have the user in nothing but a cohort, or its models.
 		member, err := training.Member(ctx, o.Store, user)
 		holders, holdersErr := o.Fleet.Holders(ctx, user)
-		if err != nil || holdersErr != nil || !member && len(holders) == 0 {
+		if err != nil || holdersErr != nil || !member && holders == 0 {
 			return cmp.Or(err, holdersErr, fmt.Errorf("user %q is %w", user, fleet.ErrUnknown))
 		}
 	}
@@ -56,7 +57,7 @@ func (o Operator) Erase(ctx context.Context, user string) error {
 func (o Operator) begin(ctx context.Context, e erasure) error {
 	grants, err := token.List(ctx, o.Store, e.User)
 	for i := 0; i < len(grants) && err == nil; i++ {
-		err = token.Revoke(ctx, o.Store, grants[i].ID)
+		err = token.Revoke(ctx, o.Store, grants[i])
 	}
 	for _, table := range []string{stored.Unannounced, stored.Staged} {
 		err = errors.Join(err, stored.DeleteUser(ctx, o.Store, table, 0, e.User))
@@ -75,7 +76,7 @@ func (o Operator) begin(ctx context.Context, e erasure) error {
 // as they were, or any model with that user's rows.
 func (o Operator) Erasing(ctx context.Context, user string, since time.Time) (bool, error) {
 	holders, err := o.Fleet.Holders(ctx, user)
-	if err != nil || len(holders) > 0 {
+	if err != nil || holders > 0 {
 		return true, err
 	}
 	devices, err := o.Fleet.Devices(ctx, user)
@@ -88,7 +89,7 @@ func (o Operator) Erasing(ctx context.Context, user string, since time.Time) (bo
 }
 
 // finish takes an erasure further, and reports whether all is done for now.
-func (o Operator) finish(ctx context.Context, e erasure) (bool, error) {
+func (o Operator) finish(ctx context.Context, e erasure, asked map[int]request) (bool, error) {
 	if !e.Sent {
 		if time.Since(e.Began) < 10*time.Second { // whoever began it is still at work
 			return false, nil
@@ -109,11 +110,54 @@ func (o Operator) finish(ctx context.Context, e erasure) (bool, error) {
 		}
 		return true, err
 	}
-	holders, err := o.Fleet.Holders(ctx, e.User)
-	for i := 0; i < len(holders) && err == nil; i++ {
-		if h := holders[i]; !h.Purging {
-			err = o.Control.Send(ctx, control.Record{Kind: control.Retrain, User: h.User, Device: h.Device, Peers: []uint32{training.Tag(e.User)}})
-		}
+	views, err := roster.Holders.Views(ctx, o.Store)
+	for i := 0; i < len(views) && err == nil; i++ {
+		err = o.retrain(ctx, views[i], training.Tag(e.User), asked)
 	}
 	return false, err
+}
+
+// A member of the cohort is in nearly every model. They are trained again a few at a time,
+// so that a device that is enrolling never waits behind the whole fleet.
+const (
+	retrainAtOnce = 4 // in each partition
+	// retrainPatience is how long the next few wait for devices that do not finish.
+	retrainPatience = time.Minute
+)
+
+// request is the latest time that some of a partition's devices were asked to train again.
+type request struct {
+	first string // the key of the first of them
+	at    time.Time
+}
+
+// retrain asks the next few devices of a partition to train without the user who has this tag.
+func (o Operator) retrain(ctx context.Context, v *roster.View[roster.Peers], tag uint32, asked map[int]request) error {
+	counts, err := v.Counts(ctx)
+	if err != nil {
+		return err
+	}
+	busy := 0
+	for peers, n := range counts {
+		if peers.Holds(tag) && peers.Purges(tag) {
+			busy += n
+		}
+	}
+	next, err := v.After(ctx, "", func(p roster.Peers) bool { return p.Holds(tag) && !p.Purges(tag) })
+	if err != nil || len(next) == 0 {
+		return err
+	}
+	// While the first is the same, the last request is still in the log.
+	if last := asked[v.Partition]; (busy >= retrainAtOnce || next[0].Key == last.first) && time.Since(last.at) < retrainPatience {
+		return nil
+	}
+	now := request{next[0].Key, time.Now()}
+	for _, e := range next[:min(len(next), retrainAtOnce)] {
+		user, id := roster.SplitKey(e.Key)
+		if err := o.Control.Send(ctx, control.Record{Kind: control.Retrain, User: user, Device: id, Peers: []uint32{tag}}); err != nil {
+			return err
+		}
+	}
+	asked[v.Partition] = now
+	return nil
 }

@@ -154,5 +154,5 @@ func (o Operator) RevokeToken(ctx context.Context, id string) error {
 	if err := o.Audit(ctx, event.Act{Action: "token_revoke", User: t.User, Device: t.Device, Detail: id}); err != nil {
 		return err
 	}
-	return token.Revoke(ctx, o.Store, id)
+	return token.Revoke(ctx, o.Store, t.Grant)
 }

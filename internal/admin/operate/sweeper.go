@@ -1,10 +1,11 @@
 package operate
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -15,6 +16,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
+	"github.com/bubblemap/bubblemap/internal/intake/token"
 )
 
 // Sweeper finishes erasures, and watches the roster. Both concern idle devices,
@@ -27,9 +29,9 @@ type Sweeper struct {
 	// Devices, from [NewGauge], is set to the counts in those partitions.
 	Devices *prometheus.GaugeVec
 
-	erasuresDue map[string]time.Time
-	rosterDue   time.Time
-	asked       map[fleet.Entry]time.Time
+	erasing   map[string]*progress
+	rosterDue time.Time
+	asked     map[fleet.Entry]time.Time
 }
 
 // NewGauge registers the count of devices by status with r, unless it is nil.
@@ -41,8 +43,17 @@ func NewGauge(r prometheus.Registerer) *prometheus.GaugeVec {
 
 // Run works until ctx ends.
 func (s *Sweeper) Run(ctx context.Context) {
-	wait.Poll(ctx, 500*time.Millisecond, func() error { return errors.Join(s.erase(ctx), s.watchRoster(ctx)) },
-		func(err error) { s.Log.Warn("erasures and notices of silence are held up; trying again", "error", err) })
+	heldUp := func(what string) func(error) {
+		return func(err error) { s.Log.Warn(what+" are held up; trying again", "error", err) }
+	}
+	var running sync.WaitGroup
+	running.Go(func() { wait.Poll(ctx, 500*time.Millisecond, func() error { return s.erase(ctx) }, heldUp("erasures")) })
+	running.Go(func() {
+		wait.Poll(ctx, 500*time.Millisecond, func() error { return s.watchRoster(ctx) }, heldUp("notices of silence"))
+	})
+	// At every start, since a worker of the first release may have issued tokens until then.
+	wait.Retry(ctx, time.Minute, func() error { return token.IndexOwners(ctx, s.Store) }, heldUp("lists of users' tokens"))
+	running.Wait()
 }
 
 // erase takes each erasure further, if this worker holds the first partition.
@@ -51,24 +62,27 @@ func (s *Sweeper) erase(ctx context.Context) error {
 		return nil
 	}
 	all, err := stored.All[erasure](ctx, s.Store, stored.Erasures)
-	due := map[string]time.Time{}
+	erasing := map[string]*progress{}
 	for _, e := range all {
 		key := e.User + e.Began.String()
-		due[key] = s.erasuresDue[key]
-		if err != nil || time.Now().Before(due[key]) {
+		p := cmp.Or(s.erasing[key], &progress{asked: map[int]request{}})
+		erasing[key] = p
+		if err != nil || time.Now().Before(p.due) {
 			continue
 		}
 		var done bool
-		began := time.Now()
-		// Each pass reads the whole fleet, so a large one rests in between.
-		done, err = s.finish(ctx, e)
-		due[key] = time.Now().Add(5 * time.Since(began))
-		if done {
-			due[key] = due[key].Add(min(time.Since(e.Began), time.Minute))
+		if done, err = s.finish(ctx, e, p.asked); done {
+			p.due = time.Now().Add(min(time.Since(e.Began), time.Minute))
 		}
 	}
-	s.erasuresDue = due
+	s.erasing = erasing
 	return err
+}
+
+// progress is what the sweeper remembers of an erasure. It is safe to lose.
+type progress struct {
+	due   time.Time
+	asked map[int]request // by partition
 }
 
 // watchRoster counts the devices by status, and sends a control record to each whose

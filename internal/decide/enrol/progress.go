@@ -90,6 +90,8 @@ type Job struct {
 	// Cohort is set if the device has a model already, and only waits for a
 	// larger cohort than this.
 	Cohort map[string]int `cbor:"Cohort"`
+	// Again means that the sample has been trained on before, so the job can wait.
+	Again bool `cbor:"Again,omitempty"`
 }
 
 // Cycle is a stored slot.
@@ -161,27 +163,28 @@ func (p *Progress) Collect(policy Policy, who Subject, e score.Evidence) (writes
 		}
 	}
 	if complete {
-		writes = append(writes, p.request(who, nil))
+		writes = append(writes, p.request(Job{Subject: who}))
 	}
 	return writes
 }
 
-func (p *Progress) request(who Subject, cohort map[string]int) state.Write {
-	job := Job{Subject: who, Number: p.Job + 1, Cycles: map[string]int{}, Confirmed: p.Update.Learnt, Cohort: cohort}
+// request completes a job with the sample as it is, and stores it.
+func (p *Progress) request(job Job) state.Write {
+	job.Number, job.Cycles, job.Confirmed = p.Job+1, map[string]int{}, p.Update.Learnt
 	for scheme, s := range p.Samples {
 		if s.Ready {
 			job.Cycles[scheme], job.Number = s.Have, max(job.Number, s.Last)
 		}
 	}
-	p.Job, p.Pending = job.Number, cohort == nil
-	return state.Write{Table: stored.Jobs, Key: stored.Key(who.User, who.Device), Value: stored.Encode(job)}
+	p.Job, p.Pending = job.Number, job.Cohort == nil
+	return state.Write{Table: stored.Jobs, Key: stored.Key(job.User, job.Device), Value: stored.Encode(job)}
 }
 
 // Retrain asks for a new model from the sample as it is.
 func (p *Progress) Retrain(who Subject) []state.Write {
 	for _, s := range p.Samples {
 		if s.Ready {
-			return []state.Write{p.request(who, nil)}
+			return []state.Write{p.request(Job{Subject: who, Again: true})}
 		}
 	}
 	return nil
@@ -244,7 +247,7 @@ func (p *Progress) Trained(who Subject, r *control.Record, profile *score.Profil
 	}
 	for _, people := range r.Cohort {
 		if people < AmpleCohort && !p.Manual {
-			return []state.Write{p.request(who, r.Cohort)}
+			return []state.Write{p.request(Job{Subject: who, Cohort: r.Cohort})}
 		}
 	}
 	return p.withdraw(who)

@@ -206,7 +206,7 @@ func TestARevokedTokenStopsWithinTwoSeconds(t *testing.T) {
 	test(t, func(x *tester) {
 		key := x.token("a")
 		x.call(telemetry, key, batch("a", score)).is(202, "")
-		testenv.Must(x, token.Revoke(x.Context(), &x.store, strings.Split(key, "_")[1]))
+		testenv.Must(x, token.Revoke(x.Context(), &x.store, token.Grant{ID: strings.Split(key, "_")[1]}))
 		for range 2 { // using it does not keep it alive
 			time.Sleep(time.Second)
 			x.call(telemetry, key, batch("a", score))

@@ -55,6 +55,10 @@ func Issue(ctx context.Context, store state.Catalog, g Grant, passcode string) (
 	if passcode != "" {
 		t.Passcode = sum(text, passcode)
 	}
+	// In this order, a token is never out of its owner's list.
+	if err := own(ctx, store, g.User, g.ID, true); err != nil {
+		return "", g, err
+	}
 	return text, g, stored.Set(ctx, store, stored.Tokens, g.ID, stored.Encode(t))
 }
 
@@ -76,7 +80,7 @@ func (t Token) HasPasscode(text, guess string) bool { return hmac.Equal(t.Passco
 
 // List returns the grants of one user, or of all if user is empty.
 func List(ctx context.Context, store state.Reader, user string) (grants []Grant, err error) {
-	tokens, err := stored.All[Token](ctx, store, stored.Tokens)
+	tokens, err := candidates(ctx, store, user)
 	for _, t := range tokens {
 		if user == "" || t.User == user {
 			grants = append(grants, t.Grant)
@@ -89,6 +93,9 @@ func List(ctx context.Context, store state.Reader, user string) (grants []Grant,
 }
 
 // Revoke deletes a token.
-func Revoke(ctx context.Context, store state.Catalog, id string) error {
-	return stored.Set(ctx, store, stored.Tokens, id, nil)
+func Revoke(ctx context.Context, store state.Catalog, g Grant) error {
+	if err := stored.Set(ctx, store, stored.Tokens, g.ID, nil); err != nil {
+		return err
+	}
+	return own(ctx, store, g.User, g.ID, false)
 }

@@ -2,6 +2,8 @@ package pipeline
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
@@ -68,11 +70,13 @@ func (t *task) applyToUser(in Input, offset int64, again bool) []device.Flaw {
 	case t.erasures.covers(name, offset):
 		return nil
 	case in.is(control.Erase):
+		t.dropHolders(u)
 		u.Erase(in.Entry, func(id string) *device.Device { return t.users.open(u, id, nil).Device })
 		t.users.clear(u)
 		t.erasures.add(name, offset)
 		return nil
 	case u.damage != nil && in.salvages() && !again:
+		t.dropHolders(u)
 		t.users.salvage(u, id, offset)
 	case u.damage != nil:
 		return []device.Flaw{{Reason: reasonUnreadable,
@@ -91,6 +95,9 @@ func (t *task) applyToUser(in Input, offset int64, again bool) []device.Flaw {
 	if in.Batch != nil && in.Batch.Until != nil {
 		d.expectedBy = in.LogTime + (t.Rules.Window.Length + t.Rules.Window.Idle).Milliseconds()
 	}
+	if in.Control != nil { // nothing else changes a device's models
+		t.indexes.NoteModels(name, id, d.State)
+	}
 	if in.is(control.Model) && in.Control.Job == 0 {
 		t.trained = append(t.trained, *in.Control)
 	}
@@ -99,6 +106,13 @@ func (t *task) applyToUser(in Input, offset int64, again bool) []device.Flaw {
 			Detail: "the device's model cannot be read, so its behaviour is not scored: train it again: " + d.damage.Error()})
 	}
 	return flaws
+}
+
+// dropHolders takes the devices of a user who is about to be cleared out of the index of models.
+func (t *task) dropHolders(u *user) {
+	for _, id := range slices.Concat(slices.Collect(maps.Keys(u.Devices)), slices.Collect(maps.Keys(u.listed))) {
+		t.indexes.NoteModels(u.name, id, &device.State{})
+	}
 }
 
 // reject reports a flaw on the rejected topic. One that an operator must act on is

@@ -36,6 +36,10 @@ type Checkpoint struct {
 	Skip int64 `cbor:"Skip"`
 }
 
+// StoredFormat implements [stored.Revised]. It keeps the first release, which would
+// leave the indexes behind, off a partition that this one has worked.
+func (Checkpoint) StoredFormat() byte { return 2 }
+
 // ReadCheckpoint returns a partition's checkpoint, which is zero at first.
 func ReadCheckpoint(ctx context.Context, store state.Reader, partition int) (c Checkpoint, err error) {
 	_, err = stored.Get(ctx, store, partition, stored.Checkpoints, positionKey, &c)

@@ -20,6 +20,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
+	"github.com/bubblemap/bubblemap/internal/run/roster"
 	"github.com/bubblemap/bubblemap/internal/run/training"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
@@ -87,6 +88,7 @@ type task struct {
 	users    users
 	erasures erasures
 	outbox   outbox
+	indexes  *roster.Keeper
 
 	trained []control.Record // operators' models that came into force since the last commit
 	// When each of these was last done.
@@ -99,6 +101,8 @@ func (t *task) run(ctx context.Context, claim stream.Claim) error {
 		return err
 	}
 	defer t.reader.Close()
+	t.indexes = roster.Keep(ctx, t.Store, t.partition)
+	defer t.indexes.Close()
 	t.report(t.partition, nil)
 	for ctx.Err() == nil {
 		records, err := t.read(ctx)
@@ -167,10 +171,17 @@ func (t *task) sweep() {
 	t.sweptAt = time.Now()
 }
 
-// commit stores the users that changed, their events and the checkpoint as one.
+// commit stores the users that changed, their events, the indexes and the checkpoint as one.
 func (t *task) commit(ctx context.Context, quiet bool) error {
 	t.committedAt = time.Now()
 	writes := slices.Concat(t.outbox.Writes, t.users.changes(), t.erasures.changes(), t.outbox.changes())
+	reading, cancel := outlastStop(ctx, waitTimeout)
+	defer cancel()
+	indexed, err := t.indexes.Writes(reading, writes)
+	if err != nil {
+		return err
+	}
+	writes = append(writes, indexed...)
 	now, was := t.lease.checkpoint, t.lease.committed
 	if len(writes) == 0 && now.Position == was.Position && (!quiet || now == was) {
 		return nil

@@ -4,10 +4,12 @@
 package training
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -49,6 +51,9 @@ const (
 	pollEvery = 300 * time.Millisecond
 	// retryAfter is long, since a model may wait behind a backlog in the log.
 	retryAfter = 5 * time.Minute
+	// againInAPass is how many devices are trained again before the trainer looks for
+	// any that are enrolling, which have no protection while they wait.
+	againInAPass = 8
 )
 
 // Run works until ctx ends. It trains one model at a time, which leaves the
@@ -85,8 +90,9 @@ func (t *Trainer) pass(ctx context.Context) error {
 	return nil
 }
 
-// tasks returns the jobs that are due.
+// tasks returns the jobs for one pass, in order.
 func (t *Trainer) tasks(ctx context.Context) (tasks []task, err error) {
+	var again []task
 	for a, at := range t.tried {
 		if time.Since(at) > retryAfter {
 			delete(t.tried, a)
@@ -103,7 +109,9 @@ func (t *Trainer) tasks(ctx context.Context) (tasks []task, err error) {
 				return nil
 			}
 			due, err := t.due(ctx, job)
-			if due {
+			if due && job.Again {
+				again = append(again, task{job, partition})
+			} else if due {
 				tasks = append(tasks, task{job, partition})
 			}
 			return err
@@ -112,7 +120,8 @@ func (t *Trainer) tasks(ctx context.Context) (tasks []task, err error) {
 			return nil, err
 		}
 	}
-	return tasks, nil
+	slices.SortStableFunc(again, func(a, b task) int { return cmp.Compare(a.Number, b.Number) })
+	return append(tasks, again[:min(len(again), againInAPass)]...), nil
 }
 
 // logDamaged logs a damaged job once in a while, and not at every pass.

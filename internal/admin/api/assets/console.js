@@ -110,13 +110,23 @@ function drawDetail(d, fleet) {
   ];
 }
 
+/**
+ * A search of a large fleet may give empty pages before its first match.
+ * @param {Record<string, string>} query
+ * @returns {Promise<{devices: Device[], next?: string}>}
+ */
+async function find(query) {
+  const page = await get(`devices?${new URLSearchParams(query)}`);
+  return page.next && !page.devices.length ? find({...query, after: page.next}) : page;
+}
+
 async function refresh() {
   const turn = ++latest;
   let trouble = '';
   try {
     /** @type {[Fleet, {devices: Device[], next?: string}, Detail | undefined]} */
     const [fleet, page, detail] = await Promise.all([
-      get('fleet'), get(`devices?${new URLSearchParams({search: search.value, status, level: level ? String(level) : ''})}`),
+      get('fleet'), find({search: search.value, status, level: level ? String(level) : ''}),
       location.hash ? get(`device?${location.hash.slice(1)}`) : undefined,
     ]);
     if (turn !== latest) return;
