@@ -21,11 +21,19 @@ type Destination interface {
 	Send(ctx context.Context, e Event) Result
 }
 
+// Follower is a destination that has work left after Send has returned.
+type Follower interface {
+	// Follow works until ctx ends, on the worker that calls Send.
+	Follow(ctx context.Context)
+}
+
 // Event is one event, both decoded and as it is in the topic. Of a notice, only the
 // id, the type, the source, the user and the device are decoded.
 type Event struct {
 	event.CloudEvent[event.Change]
 	Raw []byte `json:"-"`
+	// Logged is when the broker stored it. Unlike Time, no phone's clock has a part in it.
+	Logged time.Time `json:"-"`
 }
 
 // Outcome tells the queue what to do with an event after an attempt.

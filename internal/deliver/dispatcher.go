@@ -86,6 +86,9 @@ func (d *Dispatcher) Run(ctx context.Context) {
 				ctx, cancel := context.WithCancel(ctx)
 				var done sync.WaitGroup
 				done.Go(func() { d.serve(ctx, route) })
+				if follower, ok := route.Destination.(Follower); ok {
+					done.Go(func() { follower.Follow(ctx) })
+				}
 				queues[route.Name] = running{route.Version, func() { cancel(); done.Wait() }}
 			}
 		}

@@ -160,6 +160,7 @@ func (q *queue) take(ctx context.Context, partition int, r stream.Record) error 
 	}
 
 	e, ok := q.route.decode(r.Value)
+	e.Logged = time.UnixMilli(r.Time)
 	if !ok || !q.markSeen(e.ID) {
 		done(ctx)
 		return nil

@@ -25,20 +25,38 @@ var Client = &http.Client{
 	Transport:     &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: deliver.MaxRequests, IdleConnTimeout: time.Minute},
 }
 
-// Send makes one attempt. Its error never holds the URL, which may be a secret.
+// Send posts a body once.
 func Send(ctx context.Context, to string, header http.Header, body []byte) deliver.Result {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, to, bytes.NewReader(body))
+	_, result := Do(ctx, http.MethodPost, to, header, body)
+	return result
+}
+
+// Reply is a receiver's answer. Its Status is 0 if there was none.
+type Reply struct {
+	Status int
+	// Body is the first megabyte.
+	Body []byte
+}
+
+// Do makes one request. Its error never holds the URL, which may be a secret.
+func Do(ctx context.Context, method, to string, header http.Header, body []byte) (Reply, deliver.Result) {
+	request, err := http.NewRequestWithContext(ctx, method, to, bytes.NewReader(body))
 	if err != nil {
-		return deliver.Result{Outcome: deliver.Retry, Err: errors.New("the receiver's URL is malformed")}
+		return Reply{}, deliver.Result{Outcome: deliver.Retry, Err: errors.New("the receiver's URL is malformed")}
 	}
 	request.Header = header
 	header.Set("User-Agent", "bubblemap")
 	response, err := Client.Do(request)
 	if err != nil { // always a *url.Error, which adds the URL to the cause
-		return deliver.Result{Outcome: deliver.Retry, Err: errors.Unwrap(err)}
+		return Reply{}, deliver.Result{Outcome: deliver.Retry, Err: errors.Unwrap(err)}
 	}
 	defer response.Body.Close()
-	_, _ = io.CopyN(io.Discard, response.Body, 4096) // so that the connection can be used again
+	reply := Reply{Status: response.StatusCode}
+	reply.Body, _ = io.ReadAll(io.LimitReader(response.Body, 1<<20)) // the status counts, even if the rest is cut off
+	return reply, judge(response)
+}
+
+func judge(response *http.Response) deliver.Result {
 	status := response.StatusCode
 	if status/100 == 2 {
 		return deliver.Result{Outcome: deliver.Delivered}

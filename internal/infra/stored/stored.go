@@ -8,6 +8,7 @@
 package stored
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/binary"
@@ -40,7 +41,7 @@ const (
 
 // The shared tables.
 const (
-	Settings    = "settings"    // "partitions": how many there are; "spread": those of small Kafka topics; "breaker": deliver.Breaker's state; "caep-key": an RSA key; "owners": true once every token has one
+	Settings    = "settings"    // "partitions": how many there are; "spread": those of small Kafka topics; "breaker": deliver.Breaker's state; "caep-key": an RSA key; "destinations": the names that a link may have; "owners": true once every token has one
 	Cohort      = "cohort"      // scheme.kind: who is in the pool; scheme.user.device: a member's features
 	Staged      = "staged"      // user.device: an operator's model that is not yet in force
 	Unannounced = "unannounced" // user.device: the id of a staged model that is not yet in the log
@@ -49,6 +50,9 @@ const (
 	Withheld    = "withheld"    // destination.user.device: a lock that the breaker holds back
 	Streams     = "streams"     // id: a Shared Signals stream; "sets<id>" is the table of its events to be polled
 	Tokens      = "tokens"      // id: a device's token
+	Links       = "links"       // user: link.Links
+	Commands    = "commands"    // user: the latest of mdm.Command
+	Unfinished  = "unfinished"  // destination.id: the user of a command that is being followed
 	Owners      = "owners"      // user: the ids of the user's tokens
 )
 
@@ -143,6 +147,28 @@ func Set(ctx context.Context, in state.Catalog, table, key string, value []byte)
 			return err
 		}
 		if done, err := in.Swap(ctx, table, key, old[0], value); done || err != nil {
+			return err
+		}
+	}
+}
+
+// Update changes a value of a shared table, even while others do. Change gets the zero
+// value if there is none, may be called more than once, and reports whether to keep it.
+func Update[T any](ctx context.Context, in state.Catalog, table, key string, change func(*T) (keep bool)) error {
+	for {
+		var v T
+		old, err := GetRaw(ctx, in, state.Shared, table, key, &v)
+		if err != nil {
+			return err
+		}
+		var next []byte
+		if change(&v) {
+			next = Encode(v)
+		}
+		if bytes.Equal(old, next) {
+			return nil
+		}
+		if done, err := in.Swap(ctx, table, key, old, next); done || err != nil {
 			return err
 		}
 	}
