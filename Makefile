@@ -6,7 +6,7 @@ KAFKA := .tools/kafka
 KAFKA_SOURCE := internal/lab/testenv/kafka
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 
-.PHONY: build test test-kafka soak lint dist libsvm test-tools kafka-tools help
+.PHONY: build test test-kafka test-upgrade soak lint dist libsvm test-tools kafka-tools help
 
 build: ## Build ./bubblemap
 	CGO_ENABLED=0 go build -o bubblemap ./cmd/bubblemap
@@ -21,6 +21,11 @@ test: test-tools ## Run every test, with the race detector
 test-kafka: kafka-tools ## Run the conformance and fault suites on Apache Kafka
 	go test -tags kafka -vet off -count 1 -timeout 20m -parallel 6 ./stream/kafka -run ApacheKafka
 	go test -tags kafka -vet off -count 1 -timeout 20m ./test -run TestFaultsChangeNoEvent -setup apache-kafka
+
+# Apart from `make test`, because it builds that release from the Git history.
+test-upgrade: ## Upgrade a running deployment of the first release, and go back
+	@scripts/need.sh git redis-server
+	go test -tags upgrade -vet off -count 1 ./test -run TestARollingUpgrade
 
 soak: test-tools kafka-tools ## Run the fault suite at length; ROUNDS=n, SEED=n and SETUP=name choose a part
 	go test -tags kafka ./test -run TestFaultsChangeNoEvent -count 1 -parallel 3 -timeout 6h -v \
@@ -72,4 +77,4 @@ $(KAFKA)/classes: $(KAFKA)/jars $(wildcard $(KAFKA_SOURCE)/*.java)
 include accuracy.mk
 
 help:
-	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 12
+	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 14

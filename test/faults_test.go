@@ -75,13 +75,16 @@ func deploy(t *testing.T, s setup, seed uint64) *deployment {
 	d.stream = s.broker(d)
 	d.shell = newShell(t, stormy, "--stream", d.stream, "--state", s.store(d))
 	d.workers = []*worker{d.start(), d.start()}
+	d.startTraffic(seed)
+	return d
+}
 
-	ctx, stop := context.WithCancel(t.Context())
+func (d *deployment) startTraffic(seed uint64) {
+	ctx, stop := context.WithCancel(d.Context())
 	var flowing sync.WaitGroup
 	flowing.Go(func() { d.upload(ctx, newTraffic(seed)) })
 	d.stopTraffic = func() { stop(); flowing.Wait() }
-	t.Cleanup(d.stopTraffic)
-	return d
+	d.Cleanup(d.stopTraffic)
 }
 
 // upload sends each round until the broker has it, as phones do.

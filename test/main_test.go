@@ -3,6 +3,7 @@ package test
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -59,6 +60,8 @@ type shell struct {
 	*testing.T
 	dir   string
 	flags []string
+	// release is the path of another binary to run, in place of this build.
+	release string
 }
 
 func newShell(t *testing.T, config string, flags ...string) *shell {
@@ -79,7 +82,7 @@ func (s *shell) try(input string, args ...string) (stdout, stderr string, err er
 	ctx, cancel := context.WithTimeout(s.Context(), 2*testenv.Patience)
 	defer cancel()
 	var out, errOut bytes.Buffer
-	cmd := exec.CommandContext(ctx, binary, slices.Concat(s.flags, args)...)
+	cmd := exec.CommandContext(ctx, cmp.Or(s.release, binary), slices.Concat(s.flags, args)...)
 	cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr = s.dir, strings.NewReader(input), &out, &errOut
 	err = cmd.Run()
 	return out.String(), errOut.String(), err
@@ -102,7 +105,7 @@ type worker struct {
 
 func (s *shell) launch(args ...string) *worker {
 	address := testenv.Address(testenv.FreePort(s))
-	command := slices.Concat([]string{binary}, s.flags, []string{"run", "--http", address, "--nats-listen", "127.0.0.1:0"}, args)
+	command := slices.Concat([]string{cmp.Or(s.release, binary)}, s.flags, []string{"run", "--http", address, "--nats-listen", "127.0.0.1:0"}, args)
 	return &worker{testenv.Start(s, nil, command...), "http://" + address}
 }
 
