@@ -121,26 +121,10 @@ func estimate(scores []float64) *distribution {
 		bandwidth = max(0.9*spread*math.Pow(float64(len(z)), -0.2), minBandwidth)
 	}
 	for k := range d.table {
-		d.table[k] = float32(sumBelow(z, float64(k)*knotSpacing-maxLogOdds, bandwidth) / 2 / float64(len(z)))
+		d.table[k] = shareBelow(z, float64(k)*knotSpacing-maxLogOdds, bandwidth)
 	}
 	d.table[0], d.table[knots-1] = 0, 1
 	return d
-}
-
-// sumBelow adds up twice the share of each kernel that lies below x. The centres rise, so
-// the terms fall, and it stops at the first that can no longer change a bit of the table.
-func sumBelow(centres []float64, x, bandwidth float64) (sum float64) {
-	var term float64
-	for i, z := range centres {
-		if i == 0 || z != centres[i-1] {
-			term = math.Erfc((z - x) / (bandwidth * math.Sqrt2))
-		}
-		if term < sum*0x1p-55 || i == 0 && term < math.SmallestNonzeroFloat32/2 {
-			break
-		}
-		sum += term
-	}
-	return sum
 }
 
 func (d *distribution) below(x float64) float64 {

@@ -49,8 +49,8 @@ func (f *fusion) logOdds(overlap float64) float64 {
 func weigh(parts []part) {
 	var logMean float64
 	for i, p := range parts {
-		_, deviation := p.calibration.spread()
-		parts[i].weight = 1 / max(deviation, 1)
+		parts[i].separation, parts[i].deviation = p.calibration.spread()
+		parts[i].weight = 1 / max(parts[i].deviation, 1)
 		logMean += math.Log(parts[i].weight) / float64(len(parts))
 	}
 	for i := range parts {

@@ -27,7 +27,8 @@ type part struct {
 	model       schemes.Model
 	sigmoid     svm.Sigmoid
 	calibration calibration
-	weight      float64 // in the fused score; see weigh
+	// weigh derives these from the calibration. The weight is that in the fused score.
+	weight, separation, deviation float64
 	// trust is its share beside the other schemes, and onlyDoubts marks context. A model
 	// of format 1 was calibrated with all schemes fused alike, and goes on so.
 	onlyDoubts bool

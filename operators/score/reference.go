@@ -83,8 +83,8 @@ func (p *Profile) prepare() {
 		if part.traits.Context {
 			continue
 		}
-		s := sitting.Scheme{Name: part.name, Traits: part.traits, Space: part.space}
-		if s.Separation, s.Deviation = part.calibration.spread(); s.Space != nil {
+		s := sitting.Scheme{Name: part.name, Traits: part.traits, Space: part.space, Separation: part.separation, Deviation: part.deviation}
+		if s.Space != nil {
 			s.SpaceID = s.Space.ID()
 		}
 		p.behaviour = append(p.behaviour, s)

@@ -10,7 +10,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/lab/testenv/seeded"
 )
 
-func TestStoppingASumEarlyChangesNoBitOfTheTable(t *testing.T) {
+func TestTheQuickEstimateChangesNoBitOfTheTable(t *testing.T) {
 	seeded.Check(t, 100, func(t *rapid.T) {
 		centres := rapid.SliceOfN(rapid.Float64Range(-10, 10), 1, 128).Draw(t, "centres")
 		slices.Sort(centres)
@@ -20,9 +20,17 @@ func TestStoppingASumEarlyChangesNoBitOfTheTable(t *testing.T) {
 			for _, z := range centres {
 				whole += math.Erfc((z - x) / (bandwidth * math.Sqrt2))
 			}
-			if got, want := float32(sumBelow(centres, x, bandwidth)/2/n), float32(whole/2/n); got != want {
+			if got, want := shareBelow(centres, x, bandwidth), float32(whole/2/n); got != want {
 				t.Fatalf("at %g: got %g, want %g", x, got, want)
 			}
 		}
 	})
+}
+
+func TestTheEstimateOfErfcIsWellWithinItsDoubt(t *testing.T) {
+	for x := erfcFrom - 1.0; x < erfcTo; x += 0.0007 {
+		if got, want := estimateErfcs([]float64{x}, 0, 1), math.Erfc(x); math.Abs(got-want) > 1e-10*want {
+			t.Fatalf("erfc(%g) is %g, and the estimate %g", x, want, got)
+		}
+	}
 }
