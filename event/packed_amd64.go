@@ -23,7 +23,7 @@ var lanesByWidth = func() (all [17]lanes) {
 	return all
 }()
 
-// unpackEights is [unpackBlock] for as many whole eights as it can do with AVX2. It
+// unpackEights is [unpackRest] for as many whole eights as it can do with AVX2. It
 // returns how many numbers it wrote, and the last.
 func unpackEights[T int32 | float32](packed *blockBytes, width uint, base, n int32, out []T, scale T) (done int, last int32) {
 	if !cpu.X86.HasAVX2 || width >= uint(len(lanesByWidth)) || len(out) < 8 {

@@ -151,7 +151,10 @@ func unpackColumn[T int32 | float32](data []byte, out []T, scale T) (rest []byte
 			copy(spare[:], from[:end-1-size])
 		}
 		bound = max(bound, abs(last)+blockSize*max(abs(base), int64(base)+1<<width))
-		last = unpackBlock(packed, width, base, last, out[:count], scale)
+		var done int
+		if done, last = unpackEights(packed, width, base, last, out[:count], scale); done < count {
+			last = unpackRest(packed, width, base, last, out[:count], done, scale)
+		}
 		data, out = data[end:], out[count:]
 	}
 	return data, bound, true
@@ -166,9 +169,9 @@ func (b *blockBytes) from(bit uint) uint64 {
 	return binary.LittleEndian.Uint64(b[bit/8:]) >> (bit % 8)
 }
 
-// unpackBlock carries a column on from the number n, and returns its last number.
-func unpackBlock[T int32 | float32](packed *blockBytes, width uint, base, n int32, out []T, scale T) int32 {
-	done, n := unpackEights(packed, width, base, n, out, scale)
+// unpackRest carries a block on from the number n, which is the last of those done, and
+// returns its last number.
+func unpackRest[T int32 | float32](packed *blockBytes, width uint, base, n int32, out []T, done int, scale T) int32 {
 	mask := uint64(1)<<width - 1
 	for i := done; i < len(out); i++ {
 		n += base + int32(packed.from(uint(i)*width)&mask)
@@ -179,7 +182,7 @@ func unpackBlock[T int32 | float32](packed *blockBytes, width uint, base, n int3
 
 // consumeSint32 returns a size that is not positive if data begins with no such number.
 func consumeSint32(data []byte) (n int32, size int) {
-	v, size := protowire.ConsumeVarint(data)
+	v, size := binary.Uvarint(data)
 	if v > math.MaxUint32 {
 		return 0, 0
 	}

@@ -228,7 +228,7 @@ func readTouch(f *fields, into **Touch) error {
 			t.DT = f.sints(t.DT)
 		case 3:
 			t.Action = slices.Grow(t.Action, len(f.raw))
-			for _, n := range f.varints(nil) {
+			for _, n := range f.varints(make([]int32, 0, 256)) {
 				if n < 0 || int(n) >= len(actionNumbers) {
 					n = 0
 				}

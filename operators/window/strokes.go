@@ -40,25 +40,36 @@ func (s *State) strokes(held []Held, start, end int64) (strokes []schemes.Stroke
 		}
 	}
 
+	// The points of the finger in hand are kept out of the map, since most samples are
+	// of the same finger as the one before.
 	open := map[int32][]schemes.Point{} // by finger
+	var finger int32
+	var points []schemes.Point // nil while it is up
 	for _, sample := range tidy(samples, func(s touchSample) int32 { return s.DT }) {
-		points, down := open[sample.pointer]
+		if sample.pointer != finger {
+			open[finger] = points
+			finger, points = sample.pointer, open[sample.pointer]
+		}
 		switch {
 		case sample.action == event.Down:
-			open[sample.pointer] = append(make([]schemes.Point, 0, 24), sample.Point)
-		case !down:
+			points = append(make([]schemes.Point, 0, 24), sample.Point)
+		case points == nil:
 		case sample.action == event.Move:
-			open[sample.pointer] = append(points, sample.Point)
+			points = append(points, sample.Point)
 		default:
-			delete(open, sample.pointer)
 			if sample.action == event.Up && start+int64(sample.DT) >= s.Floor && sample.DT-points[0].DT <= maxStroke {
 				strokes = append(strokes, schemes.Stroke{Points: append(points, sample.Point), DPI: sample.dpi})
 			}
+			points = nil
 		}
 	}
+	open[finger] = points
 
 	unfinished = end
 	for _, points := range open {
+		if points == nil {
+			continue
+		}
 		if began := start + int64(points[0].DT); began >= end-maxStroke {
 			unfinished = min(unfinished, began)
 		}

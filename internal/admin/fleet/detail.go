@@ -114,7 +114,7 @@ func (f *Fleet) detail(ctx context.Context, r record, id string) (Detail, error)
 			point.SittingScore = new(float64(p.Change) / 1e4)
 		}
 		point.Comparison = p.Comparison
-		for scheme, part := range p.Parts {
+		for scheme, part := range p.Parts.ByScheme() {
 			point.Schemes[scheme] = float64(part) / 1e4
 		}
 		d.History = append(d.History, point)

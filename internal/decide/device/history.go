@@ -37,7 +37,7 @@ type Point struct {
 	Kind               PointKind
 	Level              int
 	Score, Alpha, Beta uint16
-	Parts              map[string]uint16
+	Parts              Parts
 	// Change is the sitting's score, or 0. Comparison is the one that decided the level.
 	Change     uint16
 	Comparison string
@@ -112,6 +112,8 @@ func pageKey(user, id string, n int) string {
 	return stored.Key(user, id, strconv.Itoa(n%ringPages))
 }
 
+func share(v float64) uint16 { return uint16(math.Round(v * 1e4)) }
+
 func (d *Device) remember(at int64, kind PointKind, result verdict) {
 	if d.out.Mute {
 		return
@@ -124,18 +126,12 @@ func (d *Device) remember(at int64, kind PointKind, result verdict) {
 			return
 		}
 	}
-	share := func(v float64) uint16 { return uint16(math.Round(v * 1e4)) }
 	point := Point{Time: at, Kind: kind, Level: d.Level.Level, Score: share(result.Score), Alpha: share(d.BMap.Alpha), Beta: share(d.BMap.Beta)}
 	if s := result.sittingScore(); s != nil {
 		point.Change = share(*s)
 	}
 	point.Comparison = result.comparison()
-	if len(result.Parts) > 0 {
-		point.Parts = make(map[string]uint16, len(result.Parts))
-		for scheme, part := range result.Parts {
-			point.Parts[scheme] = share(part)
-		}
-	}
+	point.Parts = newParts(result.Parts)
 	if h.Page = append(h.Page, point); len(h.Page) == pagePoints {
 		d.write(state.Write{Table: stored.History, Key: pageKey(d.User, d.ID, h.Pages), Value: stored.Encode(page(h.Page))})
 		h.Page, h.Pages = nil, h.Pages+1

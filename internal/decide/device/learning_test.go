@@ -118,7 +118,7 @@ func TestAForkGoesItsOwnWay(t *testing.T) {
 func TestAHistoryOfFormat1Opens(t *testing.T) {
 	var points []device.Point
 	old := []any{[]any{5000, 0, 2, 9000, 3000, 7000, map[string]int{"gait": 8000}}}
-	if err := stored.Decode(stored.Encode(old), &points); err != nil || points[0].Beta != 7000 || points[0].Parts["gait"] != 8000 {
+	if err := stored.Decode(stored.Encode(old), &points); err != nil || points[0].Beta != 7000 || points[0].Parts.ByScheme()["gait"] != 8000 {
 		t.Errorf("got %+v, %v", points, err)
 	}
 }

@@ -18,6 +18,7 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/fxamacker/cbor/v2"
 
@@ -75,21 +76,26 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // Encode returns the stored form of v, which must be plain data.
 func Encode(v any) []byte {
-	body, err := encoder.Marshal(v)
-	if err != nil {
-		panic(err) // only a type that CBOR cannot hold: a bug, whatever the input
-	}
 	version := byte(1)
 	if r, ok := v.(Revised); ok {
 		version = r.StoredFormat()
 	}
-	data := append(append(make([]byte, 0, 1+len(body)+4), version), body...)
+	buffer := buffers.Get().(*bytes.Buffer)
+	defer buffers.Put(buffer)
+	buffer.Reset()
+	buffer.WriteByte(version)
+	if err := encoder.MarshalToBuffer(v, buffer); err != nil {
+		panic(err) // only a type that CBOR cannot hold: a bug, whatever the input
+	}
+	data := append(make([]byte, 0, buffer.Len()+crc32.Size), buffer.Bytes()...)
 	return binary.BigEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
 }
 
+var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
 var (
 	// Sorted, so that equal values have equal bytes.
-	encoder, _ = cbor.EncOptions{Sort: cbor.SortBytewiseLexical, Time: cbor.TimeRFC3339Nano}.EncMode()
+	encoder, _ = cbor.EncOptions{Sort: cbor.SortBytewiseLexical, Time: cbor.TimeRFC3339Nano}.UserBufferEncMode()
 	decoder, _ = cbor.DecOptions{MaxArrayElements: 1 << 24, UTF8: cbor.UTF8DecodeInvalid}.DecMode()
 )
 

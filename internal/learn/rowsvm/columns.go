@@ -29,7 +29,7 @@ func chooseColumns(people [][]schemes.Row) []column {
 			continue
 		}
 		stretch := 1 / math.Sqrt(within/float64(deviation*deviation)+minWithin)
-		columns = append(columns, column{Index: j, Mean: mean, Scale: 1 / deviation})
+		columns = append(columns, column{Index: int32(j), Mean: mean, Scale: 1 / deviation})
 		stretches, sum = append(stretches, stretch), sum+stretch
 	}
 	for i, stretch := range stretches {

@@ -40,7 +40,7 @@ func (s Scheme) fit(with settings, owner schemes.Person, cohort []schemes.Person
 	}
 
 	for _, c := range m.Columns {
-		mean, _ := signal.Moments(appendColumn(nil, own, c.Index))
+		mean, _ := signal.Moments(appendColumn(nil, own, int(c.Index)))
 		m.Usual = append(m.Usual, min(max((mean-c.Mean)*c.Scale, -maxDeviations), maxDeviations))
 	}
 	positive := m.points(own, own)

@@ -24,7 +24,7 @@ type model struct {
 // column is a feature that the model uses.
 type column struct {
 	_           struct{} `cbor:",toarray"`
-	Index       int
+	Index       int32
 	Mean, Scale float32
 }
 
@@ -49,7 +49,7 @@ func (m *model) scale(point []float32, row schemes.Row) bool {
 
 // Margin implements [schemes.Model].
 func (m *model) Margin(rows []schemes.Row) (float64, bool) {
-	buffer := make([]float32, len(m.Columns)+len(m.SVM.Coefs))
+	buffer := append(make([]float32, 0, 160), make([]float32, len(m.Columns)+len(m.SVM.Coefs))...) // on the stack, if it fits
 	point, scratch := buffer[:len(m.Columns)], buffer[len(m.Columns):]
 	var sum, n float64
 	for _, row := range rows {
@@ -79,7 +79,7 @@ func (s Scheme) Load(data []byte) (schemes.Model, error) {
 		return nil, errors.New("the model is damaged, or belongs to another scheme")
 	}
 	for _, c := range m.Columns {
-		if c.Index < 0 || c.Index >= s.Width {
+		if c.Index < 0 || int(c.Index) >= s.Width {
 			return nil, fmt.Errorf("the model is damaged: it uses feature %d of %d", c.Index, s.Width)
 		}
 	}

@@ -3,9 +3,9 @@ package rowsvm
 import (
 	"math"
 
-	"gonum.org/v1/gonum/blas"
-	"gonum.org/v1/gonum/blas/blas32"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/bubblemap/bubblemap/internal/learn/vector"
 )
 
 // whitening is a lower triangular matrix, row after row. It shrinks the
@@ -63,6 +63,6 @@ func addScatter(sum *mat.SymDense, points [][]float32) {
 
 func (w whitening) apply(point []float32) {
 	if w != nil {
-		blas32.Implementation().Stpmv(blas.Lower, blas.NoTrans, blas.NonUnit, len(point), w, point, 1)
+		vector.TimesLower(point, w)
 	}
 }

@@ -35,7 +35,7 @@ type Space struct {
 // Column is a feature, and how to standardise it.
 type Column struct {
 	_           struct{} `cbor:",toarray"`
-	Index       int
+	Index       int32
 	Mean, Scale float32
 }
 
@@ -101,7 +101,7 @@ func chooseColumns(columns int, people []schemes.Person) (chosen []Column) {
 			continue
 		}
 		if mean, deviation := signal.Moments(values); deviation > 1e-6 {
-			chosen = append(chosen, Column{Index: j, Mean: mean, Scale: 1 / deviation})
+			chosen = append(chosen, Column{Index: int32(j), Mean: mean, Scale: 1 / deviation})
 		}
 	}
 	return chosen
@@ -187,7 +187,7 @@ func (s *Space) mean(rows []schemes.Row) []float32 {
 	share := 1 / float32(len(rows))
 	for _, row := range rows {
 		for i, c := range s.Columns {
-			if c.Index < len(row) && row[c.Index] != missing {
+			if int(c.Index) < len(row) && row[c.Index] != missing {
 				x := min(max((row[c.Index]-c.Mean)*c.Scale, -100), 100)
 				point[i] += share * x / signal.Sqrt(1+x*x/4)
 			}

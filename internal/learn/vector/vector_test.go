@@ -5,6 +5,9 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas32"
 )
 
 func normals(random *rand.Rand, n int) (values []float32) {
@@ -91,5 +94,17 @@ func TestScatterIsTheSameBothWays(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for n := 1; n < 200; n += 7 {
 		sums(normals(random, n), normals(random, n), normals(random, n))
+	}
+}
+
+func TestTimesLowerAgreesWithGonumBitForBit(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for n := 1; n < 42; n++ {
+		got, matrix := normals(random, n), normals(random, n*(n+1)/2)
+		want := slices.Clone(got)
+		blas32.Implementation().Stpmv(blas.Lower, blas.NoTrans, blas.NonUnit, n, matrix, want, 1)
+		if TimesLower(got, matrix); !slices.Equal(got, want) {
+			t.Errorf("got %v, want %v", got, want)
+		}
 	}
 }
