@@ -199,6 +199,17 @@ paths:
       responses: {"200": {description: ready}, "503": {description: "A server is down, or a partition is stalled"}}
   /metrics:
     get: {operationId: metrics, summary: Prometheus metrics, x-role: read, responses: {"200": {description: The metrics}}}
+  /debug/pprof/{name}:
+    get:
+      operationId: profile
+      summary: A profile of this worker, for `go tool pprof`
+      x-role: admin
+      parameters:
+        - {name: name, in: path, required: true, schema: {type: string, enum: [profile, heap, allocs, goroutine]}, description: "`profile` is processor time"}
+        - {name: seconds, in: query, schema: {type: integer}, description: How long to measure. The default for `profile` is 30}
+        - {name: gc, in: query, schema: {type: integer}, description: 1 collects the garbage before `heap`}
+        - {name: debug, in: query, schema: {type: integer}, description: 1 or 2 gives text}
+      responses: {"200": {description: The profile}, default: {$ref: "#/components/responses/Error"}}
 
 components:
   securitySchemes:

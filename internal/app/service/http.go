@@ -18,6 +18,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/admin/api"
 	"github.com/bubblemap/bubblemap/internal/app/config"
 	"github.com/bubblemap/bubblemap/internal/infra/embedded"
@@ -47,7 +48,8 @@ func (s *Service) listen(c *config.Config) (err error) {
 		if l.address == config.Off {
 			continue
 		}
-		if l.socket, err = net.Listen("tcp", l.address); err != nil {
+		// TCP's probes would wake an idle phone's radio, and the idle timeout finds the dead.
+		if l.socket, err = (&net.ListenConfig{KeepAlive: -1}).Listen(context.Background(), "tcp", l.address); err != nil {
 			return fmt.Errorf("cannot listen (choose another address with %s): %w", l.flag, err)
 		}
 		s.client.opened = append(s.client.opened, l.socket)
@@ -57,6 +59,7 @@ func (s *Service) listen(c *config.Config) (err error) {
 			if err != nil {
 				return err
 			}
+			secure.NextProtos = []string{"h2", "http/1.1"}
 			l.socket, l.URL = tls.NewListener(l.socket, secure), "https"+strings.TrimPrefix(l.URL, "http")
 		}
 	}
@@ -104,7 +107,7 @@ func (s *Service) route(c *config.Config, log *slog.Logger, more []web.Route) er
 				http.Error(w, "not ready: see the log", http.StatusServiceUnavailable)
 			}
 		})))
-	s.Routes = slices.Concat(public, api.Routes(s.Operator), more,
+	s.Routes = slices.Concat(public, api.Routes(s.Operator), more, profileRoutes(),
 		[]web.Route{web.Serve("GET /metrics", web.Read, promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{}))})
 	s.Devices.handler, s.Operators.handler = guard.Handler(public), guard.Handler(s.Routes)
 	return nil
@@ -118,6 +121,11 @@ func (s listener) serve(ctx context.Context, log *slog.Logger) {
 	server := &http.Server{
 		Handler: s.handler, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
 		MaxHeaderBytes: 32 << 10, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
+		HTTP2: &http.HTTP2Config{
+			// A connection keeps a buffer as large as the largest frame that it has read.
+			MaxReadFrameSize: 16 << 10, MaxConcurrentStreams: 32, WriteByteTimeout: time.Minute,
+			MaxReceiveBufferPerConnection: event.MaxBatchBytes, MaxReceiveBufferPerStream: event.MaxBatchBytes,
+		},
 	}
 	stopped := make(chan struct{})
 	context.AfterFunc(ctx, func() {

@@ -6,9 +6,12 @@ package bench
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"os"
 	"runtime"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/bubblemap/bubblemap/internal/app/config"
@@ -28,7 +31,11 @@ type Options struct {
 	Kafka []string
 	// Recordings is a folder to take the people from, in place of simulated ones.
 	Recordings string
-	// Quick leaves out all but the ceilings and the pipeline.
+	// Beside is another bubblemap program to upload to. It needs Recordings.
+	Beside string
+	// Only names the [Parts] to measure. If it is empty, all are.
+	Only []string
+	// Quick keeps to the first three parts, and to their main rows.
 	Quick bool
 	// Stage is told of each measurement as it begins.
 	Stage func(name string)
@@ -39,6 +46,15 @@ type Report struct {
 	Devices    int `json:"devices"`
 	Cores      int `json:"cores"`
 	ModelBytes int `json:"model_bytes"`
+
+	// HTTPS is a packed batch every 5 s. The others differ from it in one way each, and
+	// HTTPSBeside is as HTTPSFloats, with the other program.
+	HTTPS       Upload      `json:"https,omitzero"`
+	HTTPSOnce   Upload      `json:"https_once_a_cycle,omitzero"`
+	HTTPS1      Upload      `json:"https_http1,omitzero"`
+	HTTPSFloats Upload      `json:"https_floats,omitzero"`
+	HTTPSBeside Upload      `json:"https_beside,omitzero"`
+	Connections Connections `json:"connections,omitzero"`
 
 	BareConsumer        float64 `json:"bare_consumer"`
 	Conventional        float64 `json:"conventional,omitempty"`
@@ -78,6 +94,9 @@ type bench struct {
 
 // Run uses the shipped defaults, with one external scheme declared.
 func Run(ctx context.Context, o Options) (_ Report, err error) {
+	if err := o.complete(); err != nil {
+		return Report{}, err
+	}
 	b, settings := &bench{Options: o}, config.Defaults()
 	settings.Schemes.External = []config.External{{Name: vendor, Alpha: new(0.3), Beta: new(0.7)}}
 	if b.rules, err = settings.Rules(); err != nil {
@@ -108,14 +127,56 @@ func Run(ctx context.Context, o Options) (_ Report, err error) {
 	}
 	b.report = Report{Devices: o.Devices, Cores: runtime.GOMAXPROCS(0), ModelBytes: b.workload.modelBytes()}
 
-	steps := []func(context.Context) error{b.backlog, b.operators, b.others, b.external, b.latency}
-	if o.Quick {
-		steps = steps[:2]
-	}
-	for i := 0; i < len(steps) && err == nil; i++ {
-		err = steps[i](ctx)
+	for _, p := range parts {
+		if err == nil && slices.Contains(b.Only, p.name) {
+			err = p.measure(b, ctx)
+		}
 	}
 	return b.report, err
+}
+
+// parts are in the order in which they are measured.
+var parts = []struct {
+	name    string
+	measure func(*bench, context.Context) error
+}{
+	{"https", (*bench).https}, {"backlog", (*bench).backlog}, {"operators", (*bench).operators}, {"others", (*bench).others},
+	{"external", (*bench).external}, {"latency", (*bench).latency}, {"connections", (*bench).connections},
+}
+
+// Parts names the measurements that can be asked for.
+func Parts() (names []string) {
+	for _, p := range parts {
+		names = append(names, p.name)
+	}
+	return names
+}
+
+// complete checks the options, and fills Only.
+func (o *Options) complete() error {
+	switch {
+	case o.Devices < 1 || o.Cycles < 1:
+		return errors.New("--devices and --cycles must be at least 1")
+	case o.Beside != "" && o.Recordings == "":
+		return errors.New("--beside needs --recordings, from which the other program trains its own models")
+	case len(o.Only) == 0 && o.Quick:
+		o.Only = Parts()[:3]
+	case len(o.Only) == 0:
+		o.Only = Parts()
+	case slices.Contains(o.Only, "latency") && !slices.Contains(o.Only, "backlog"):
+		return errors.New("--only latency needs backlog too, which sets its load")
+	}
+	for _, name := range o.Only {
+		if !slices.Contains(Parts(), name) {
+			return fmt.Errorf("--only: %q is not one of %s", name, strings.Join(Parts(), ", "))
+		}
+	}
+	if o.Beside != "" && !slices.Contains(o.Only, "https") {
+		return errors.New("--beside is used only in the part https, which is left out")
+	} else if len(o.Kafka) > 0 && !slices.Contains(o.Only, "others") {
+		return errors.New("--kafka is used only in the part others, which is left out")
+	}
+	return nil
 }
 
 // passes is how often a rate is measured, on the same records, if a target rests

@@ -20,7 +20,10 @@ import (
 )
 
 // warmUp ends with four batches held for each device, the most that there are.
-const warmUp = 2*perCycle + 1
+const (
+	warmCycles = 2
+	warmUp     = warmCycles*perCycle + 1
+)
 
 // worker is the service's own pipeline, behind a gate.
 type worker struct {

@@ -11,7 +11,6 @@ import (
 	"os"
 	"os/exec"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -35,13 +34,14 @@ import (
 
 // startRedis runs a redis-server that saves nothing.
 func startRedis(ctx context.Context, dir string) (url string, stop func(), err error) {
-	l, err := net.Listen("tcp", "127.0.0.1:0")
+	address, err := freeAddress()
 	if err != nil {
 		return "", nil, err
 	}
-	url, port := "redis://"+l.Addr().String(), l.Addr().(*net.TCPAddr).Port
-	server := exec.Command("redis-server", "--bind", "127.0.0.1", "--port", strconv.Itoa(port), "--save", "", "--dir", dir)
-	if err := errors.Join(l.Close(), server.Start()); err != nil {
+	url = "redis://" + address
+	_, port, _ := net.SplitHostPort(address)
+	server := exec.Command("redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "", "--dir", dir)
+	if err := server.Start(); err != nil {
 		return "", nil, fmt.Errorf("install redis-server, or give --state: %w", err)
 	}
 	stop = func() { _, _ = server.Process.Kill(), server.Wait() }
