@@ -46,9 +46,14 @@ func Decode(data []byte) (*Batch, error) { return (*Decoder)(nil).Decode(data) }
 // warnings name what is ignored without being a flaw: unknown or repeated fields
 // at any depth, and a batch with nothing in it. They hold no field's value.
 func DecodeWithWarnings(data []byte) (b *Batch, warnings []string, err error) {
+	return (*Decoder)(nil).DecodeWithWarnings(data)
+}
+
+// DecodeWithWarnings is like the function [DecodeWithWarnings].
+func (dec *Decoder) DecodeWithWarnings(data []byte) (b *Batch, warnings []string, err error) {
 	d := newDraft()
 	d.warns = true
-	if b, err = d.decode(nil, data); b == nil {
+	if b, err = d.decode(dec, data); b == nil {
 		return nil, nil, err
 	}
 	if b.Len() == 0 && b.Until == nil && err == nil {

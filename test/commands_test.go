@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -201,15 +202,36 @@ func TestAMistakeGivesOneClearLine(t *testing.T) {
 	}
 }
 
+func TestTheBenchmarkUploadsRecordingsToTwoPrograms(t *testing.T) {
+	t.Parallel()
+	s, dir := newShell(t, ""), t.TempDir()
+	testenv.Must(t, os.WriteFile(filepath.Join(dir, "people.jsonl"), []byte(s.run("simulate", "--devices", "3", "--duration", "15m")), 0o600))
+	type upload struct {
+		Protocol string
+		Bytes    float64 `json:"body_bytes"`
+	}
+	var r struct {
+		HTTPS  upload
+		Once   upload `json:"https_once_a_cycle"`
+		Beside upload `json:"https_beside"`
+	}
+	out := s.run("bench", "--quick", "--only", "https", "--json", "--devices", "20", "--cycles", "2", "--recordings", dir, "--beside", binary)
+	testenv.Must(t, json.Unmarshal([]byte(out), &r))
+	if r.HTTPS.Protocol != "HTTP/2.0" || r.Once.Bytes == 0 || r.Once.Bytes >= r.HTTPS.Bytes || r.HTTPS.Bytes >= r.Beside.Bytes {
+		t.Errorf("got %+v", r)
+	}
+}
+
 // Speed is for the benchmark to judge. It fails if its workload is not all scored.
 func TestTheBenchmarkRuns(t *testing.T) {
 	t.Parallel()
 	var r struct {
-		Pipeline   float64
-		ModelBytes int `json:"model_bytes"`
+		Pipeline, Operators float64
+		Packed              float64 `json:"pipeline_packed"`
+		ModelBytes          int     `json:"model_bytes"`
 	}
-	testenv.Must(t, json.Unmarshal([]byte(newShell(t, "").run("bench", "--quick", "--json", "--devices", "30", "--cycles", "2")), &r))
-	if r.Pipeline == 0 || r.ModelBytes < 40<<10 {
+	testenv.Must(t, json.Unmarshal([]byte(newShell(t, "").run("bench", "--quick", "--only", "backlog,operators", "--json", "--devices", "30", "--cycles", "2")), &r))
+	if r.Pipeline == 0 || r.Packed == 0 || r.Operators == 0 || r.ModelBytes < 40<<10 {
 		t.Errorf("got %+v", r)
 	}
 }

@@ -94,8 +94,10 @@ func (s *Service) route(c *config.Config, log *slog.Logger, more []web.Route) er
 			}
 			return 1
 		})
-	gateway := &ingest.Gateway{Sink: s.Input, Store: s.Store, Fleet: s.Operator.Fleet, Log: guard.Log, Requests: auto.NewCounterVec(
-		prometheus.CounterOpts{Name: "bubblemap_ingest_requests_total", Help: "Requests from devices."}, []string{"status"})}
+	gateway := &ingest.Gateway{
+		Sink: ingest.GroupPublishes(s.Input, s.Input.Partition), Store: ingest.GroupLookups(s.Store), Fleet: s.Operator.Fleet, Log: guard.Log,
+		Requests: auto.NewCounterVec(prometheus.CounterOpts{Name: "bubblemap_ingest_requests_total", Help: "Requests from devices."}, []string{"status"}),
+	}
 	public := append(gateway.Routes(),
 		web.Serve("GET /healthz", web.Anyone, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })),
 		web.Serve("GET /readyz", web.Anyone, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -124,6 +126,7 @@ func (s listener) serve(ctx context.Context, log *slog.Logger) {
 		HTTP2: &http.HTTP2Config{
 			// A connection keeps a buffer as large as the largest frame that it has read.
 			MaxReadFrameSize: 16 << 10, MaxConcurrentStreams: 32, WriteByteTimeout: time.Minute,
+			MaxEncoderHeaderTableSize:     256, // or it would fill with the dates of old answers
 			MaxReceiveBufferPerConnection: event.MaxBatchBytes, MaxReceiveBufferPerStream: event.MaxBatchBytes,
 		},
 	}

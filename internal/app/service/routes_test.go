@@ -145,3 +145,22 @@ func TestEveryMetricInTheRulesTheDashboardAndTheManualExists(t *testing.T) {
 		return nil
 	})
 }
+
+func TestOnlyAnAdminGetsAProfileAndNeverTheCommandLine(t *testing.T) {
+	t.Parallel()
+	r := guarded(t)
+	for _, c := range []struct {
+		path, role string
+		status     int
+		part       string
+	}{
+		{"goroutine?debug=1", "admin", 200, "goroutine profile"},
+		{"profile?seconds=1", "admin", 200, "\x1f\x8b"}, // gzip
+		{"heap", "read", 403, "needs the role admin"},
+		{"cmdline", "admin", 404, "the profiles are"},
+	} {
+		if status, body := r.call("GET /debug/pprof/"+c.path, tokenOf(c.role)); status != c.status || !strings.Contains(string(body), c.part) {
+			t.Errorf("%s, called by %s, gave %d %.100q", c.path, c.role, status, body)
+		}
+	}
+}

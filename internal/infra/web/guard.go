@@ -31,15 +31,18 @@ type Guard struct {
 	Log      *slog.Logger
 }
 
+// browserHeader limits what a browser does with an answer's content. Its values are
+// shared by all answers, and never changed.
+var browserHeader = http.Header{
+	"Content-Security-Policy": {"default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"},
+	"X-Content-Type-Options":  {"nosniff"}, "Referrer-Policy": {"no-referrer"}, "Cache-Control": {"no-store"},
+}
+
 // Handler serves the routes.
 func (g *Guard) Handler(routes []Route) http.Handler {
 	mux := http.NewServeMux()
 	for _, route := range routes {
 		mux.HandleFunc(route.Pattern, func(w http.ResponseWriter, r *http.Request) {
-			maps.Copy(w.Header(), http.Header{
-				"Content-Security-Policy": {"default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"},
-				"X-Content-Type-Options":  {"nosniff"}, "Referrer-Policy": {"no-referrer"}, "Cache-Control": {"no-store"},
-			})
 			r, warned := collectWarnings(r)
 			warnOfQuery(r, route.Query)
 			status, body, err := g.call(route, r)
@@ -53,6 +56,9 @@ func (g *Guard) Handler(routes []Route) http.Handler {
 				drain(r)
 				maps.Copy(w.Header(), failure.Header)
 				status, body = failure.Status, map[string]string{"error": failure.Text}
+			}
+			if _, empty := body.(Empty); !empty || len(warned.texts) > 0 {
+				maps.Copy(w.Header(), browserHeader)
 			}
 			warned.addToHeader(w.Header())
 			if route.Role != Receiver { // whose bodies are as a standard says

@@ -91,14 +91,24 @@ func ReadJSON(r *http.Request, v any) error {
 	return nil
 }
 
+// Empty is the body {} in answer to a POST. It is sent with the fewest headers, since
+// it has nothing to protect, and a phone gets one every few seconds.
+type Empty struct{}
+
+var jsonType = []string{"application/json"}
+
 func write(w http.ResponseWriter, r *http.Request, status int, body any) {
 	switch body := body.(type) {
 	case http.Handler:
 		body.ServeHTTP(w, r)
 	case nil:
 		w.WriteHeader(status)
+	case Empty:
+		w.Header()["Content-Type"] = jsonType
+		w.WriteHeader(status)
+		_, _ = io.WriteString(w, "{}\n") // the client has gone
 	default:
-		w.Header().Set("Content-Type", "application/json")
+		w.Header()["Content-Type"] = jsonType
 		w.WriteHeader(status)
 		_ = json.NewEncoder(w).Encode(body) // the client has gone
 	}

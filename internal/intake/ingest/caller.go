@@ -70,8 +70,11 @@ func (g *Gateway) route(pattern string, handle func(*http.Request, *caller) (int
 // admit takes the token as a bearer, or where apps that can send no such header
 // put it: as a Basic password, or in the URL.
 func (g *Gateway) admit(r *http.Request) (*caller, error) {
-	_, password, _ := r.BasicAuth()
-	c := &caller{text: cmp.Or(web.Bearer(r), password, r.URL.Query().Get("token"))}
+	c := &caller{text: web.Bearer(r)}
+	if c.text == "" {
+		_, password, _ := r.BasicAuth()
+		c.text = cmp.Or(password, r.URL.Query().Get("token"))
+	}
 	g.callers.mu.Lock()
 	known := g.callers.tokens[c.text]
 	g.callers.mu.Unlock()

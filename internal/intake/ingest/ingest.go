@@ -4,6 +4,7 @@
 package ingest
 
 import (
+	"bytes"
 	"cmp"
 	"compress/gzip"
 	"context"
@@ -43,6 +44,7 @@ type Gateway struct {
 	Log *slog.Logger
 
 	callers callers
+	decoder event.Decoder
 }
 
 // Routes returns the routes for devices. Each checks a device's token itself.
@@ -57,25 +59,27 @@ func (g *Gateway) Routes() []web.Route {
 	}
 }
 
-// receipt is the answer to an upload that the broker has. Its warnings are added by [web.Warn].
-type receipt struct{}
+// userTag begins a batch in Protobuf whose first field is its user. No reader of the
+// topic can take that for JSON, and so for a control record. Such a body is published
+// as it came, if every part of it is known and good.
+const userTag = 2<<3 | 2
 
 func (g *Gateway) telemetry(r *http.Request, c *caller) (int, any, error) {
 	body, err := c.read(r, event.MaxBatchBytes)
 	if err != nil {
 		return 0, nil, err
 	}
-	b, warnings, flaw := event.DecodeWithWarnings(body)
-	entry := recording.Entry{Batch: b, Packed: event.IsPacked(body)}
-	switch {
-	case b == nil:
+	b, warnings, flaw := g.decoder.DecodeWithWarnings(body)
+	if b == nil {
 		return 0, nil, web.Errorf(http.StatusBadRequest, "%v", flaw)
+	}
+	switch {
 	case b.User != c.User || b.Device != c.Device:
 		return 0, nil, web.Errorf(http.StatusForbidden, "the token is for another user or device")
 	case !c.Credentials && slices.ContainsFunc(b.Events, func(e event.Event) bool { return e.Type.IsCredential() }):
 		return 0, nil, web.Errorf(http.StatusForbidden, "the token may not report passcodes, PINs or biometrics: issue it with --credentials")
 	case flaw != nil && b.Len() == 0:
-		return 0, nil, cmp.Or[error](g.publishEntry(r.Context(), c, entry, flaw), web.Errorf(http.StatusBadRequest, "%v", flaw))
+		return 0, nil, cmp.Or[error](g.send(r.Context(), c, encode(b, body, flaw)), web.Errorf(http.StatusBadRequest, "%v", flaw))
 	case flaw != nil:
 		web.Warn(r, flaw.Error())
 	}
@@ -83,14 +87,19 @@ func (g *Gateway) telemetry(r *http.Request, c *caller) (int, any, error) {
 		web.Warn(r, "the device's clock is ahead, so its times are corrected by the broker's clock")
 	}
 	web.Warn(r, warnings...)
-	return http.StatusAccepted, receipt{}, g.publishEntry(r.Context(), c, entry, flaw)
+	record := body
+	if flaw != nil || len(warnings) > 0 || body[0] != userTag {
+		record = encode(b, body, flaw)
+	}
+	g.decoder.Recycle(b)
+	return http.StatusAccepted, web.Empty{}, g.send(r.Context(), c, record)
 }
 
 func (g *Gateway) sensorLogger(r *http.Request, c *caller) (int, any, error) {
 	err := g.adapt(r, c, "Sensor Logger", func(body []byte) ([]*event.Batch, []string, error) {
 		return importer.SensorLoggerPush(body, r.URL.Query().Get("platform"))
 	})
-	return http.StatusOK, receipt{}, err
+	return http.StatusOK, web.Empty{}, err
 }
 
 func (g *Gateway) ownTracks(r *http.Request, c *caller) (int, any, error) {
@@ -143,24 +152,23 @@ func (g *Gateway) send(ctx context.Context, c *caller, records ...[]byte) error 
 	return g.Sink.Publish(ctx, messages)
 }
 
-// publishEntry encodes a device's batch anew, together with what was left out of it,
-// so that a sensor which is refused again and again is reported for the device.
-func (g *Gateway) publishEntry(ctx context.Context, c *caller, e recording.Entry, flaw error) error {
+// encode writes a device's batch anew, together with what was left out of it, so that
+// a sensor which is refused again and again is reported for the device.
+func encode(b *event.Batch, body []byte, flaw error) []byte {
+	e := recording.Entry{Batch: b, Packed: event.IsPacked(body)}
 	if flaw != nil {
 		e.LeftOut = flaw.Error()
 	}
-	record := e.FlawedRecord()
-	if record == nil {
-		record = e.Protobuf()
+	if record := e.FlawedRecord(); record != nil {
+		return record
 	}
-	return g.send(ctx, c, record)
+	return e.Protobuf()
 }
 
 // read returns the body, which may hold limit bytes before and after gzip.
 func (c *caller) read(r *http.Request, limit int64) (body []byte, err error) {
-	tooLarge := web.Errorf(http.StatusRequestEntityTooLarge, "the body is over %d bytes, as sent or unpacked: send shorter batches", limit)
 	if r.ContentLength > limit {
-		return nil, tooLarge
+		return nil, tooLarge(limit)
 	}
 	var in io.Reader = http.MaxBytesReader(nil, r.Body, limit)
 	switch encoding := strings.ToLower(r.Header.Get("Content-Encoding")); encoding {
@@ -171,13 +179,33 @@ func (c *caller) read(r *http.Request, limit int64) (body []byte, err error) {
 		return nil, web.Errorf(http.StatusBadRequest, "Content-Encoding is %.20q, and only gzip is known", encoding)
 	}
 	if err == nil {
-		body, err = io.ReadAll(io.LimitReader(in, limit+1))
+		body, err = readAll(io.LimitReader(in, limit+1), r.ContentLength)
 	}
 	c.spend(len(body))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over || int64(len(body)) > limit {
-		return nil, tooLarge
+		return nil, tooLarge(limit)
 	} else if err != nil {
 		return nil, web.Errorf(http.StatusBadRequest, "the body cannot be read: %v", err)
 	}
 	return body, nil
+}
+
+// readAll is [io.ReadAll] with room for the expected size at once. It believes only a
+// usual size, since a sender need not keep its word.
+func readAll(in io.Reader, expected int64) ([]byte, error) {
+	body := make([]byte, 0, 1+min(max(expected, bytes.MinRead), 64<<10))
+	for {
+		n, err := in.Read(body[len(body):cap(body)])
+		if body = body[:len(body)+n]; err == io.EOF {
+			return body, nil
+		} else if err != nil {
+			return body, err
+		} else if len(body) == cap(body) {
+			body = slices.Grow(body, len(body))
+		}
+	}
+}
+
+func tooLarge(limit int64) error {
+	return web.Errorf(http.StatusRequestEntityTooLarge, "the body is over %d bytes, as sent or unpacked: send shorter batches", limit)
 }

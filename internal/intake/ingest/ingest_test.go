@@ -165,6 +165,40 @@ func TestAPackedBatchReachesTheTopicSmallAndUnchanged(t *testing.T) {
 	})
 }
 
+func TestOnlyProtobufThatIsWhollyKnownIsPublishedAsItCame(t *testing.T) {
+	test(t, func(x *tester) {
+		b, _ := event.Decode([]byte(batch("a", score)))
+		key, plain := x.token("a"), string(b.Proto())
+		const device, unknown = "\x1a\x05phone", "\xf8\x01\x07" // the fields 3 and 31
+		for i, c := range []struct{ body, want string }{
+			{plain + device, plain + device}, // our own writer gives a field once
+			{plain + unknown, plain},
+			{device + plain, plain},
+			{"\ufeff" + plain, plain},
+			{batch("a", score), plain},
+		} {
+			x.call(telemetry, key, c.body).is(202, "")
+			if got := x.log.Records(stream.Telemetry)[i].Value; string(got) != c.want {
+				x.Errorf("%q became %q, want %q", c.body, got, c.want)
+			}
+		}
+		// The later of two users counts, here as in the pipeline.
+		x.call(telemetry, key, plain+"\x12\x01b").is(403, "another user")
+	})
+}
+
+func TestOnlyABareReceiptLacksTheBrowsersHeaders(t *testing.T) {
+	test(t, func(x *tester) {
+		key := x.token("a")
+		for body, want := range map[string]string{batch("a", score): "", batch("a", ""): "nosniff", "{": "nosniff"} {
+			got := x.call(telemetry, key, body).Header()
+			if got.Get("X-Content-Type-Options") != want || got.Get("Content-Type") != "application/json" {
+				x.Errorf("%s was answered with %v", body, got)
+			}
+		}
+	})
+}
+
 func TestARefusalNamesItsCauseAndPublishesNothing(t *testing.T) {
 	test(t, func(x *tester) {
 		key, good := x.token("a"), batch("a", score)

@@ -128,8 +128,8 @@ func (r *rig) upload(ctx context.Context, w way) (Upload, error) {
 	} else if grown(r.cycleCounter()) != float64(cycles) || after["bubblemap_rejected_total"] > 0 {
 		return Upload{}, fmt.Errorf("%.0f cycles closed in place of %d, and %.0f records were rejected: is the machine too slow to upload within the idle time?",
 			grown(r.cycleCounter()), cycles, after["bubblemap_rejected_total"])
-	} else if grown("process_cpu_seconds_total") == 0 {
-		return Upload{}, errors.New("the service reports no processor time: give more --devices")
+	} else if _, told := after["process_cpu_seconds_total"]; !told {
+		return Upload{}, errors.New("this system does not tell the service its processor time: leave the part out with --only")
 	}
 	return Upload{
 		Rate: float64(cycles) / took.Seconds(), Bytes: float64(f.bytes.Load()-sent) / float64(cycles), Protocol: f.protocol.Load().(string),

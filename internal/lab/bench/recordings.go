@@ -27,8 +27,8 @@ func (b *bench) part(name string) string {
 	return path
 }
 
-// readWorkload cuts recordings into batches of 5 s. It keeps the cycles that have
-// something in each of their three, and closes the gaps between them.
+// readWorkload cuts recordings into batches of 5 s. It keeps the whole cycles, and
+// closes the gaps between them.
 func (b *bench) readWorkload(ctx context.Context) (w workload, err error) {
 	paths, _, err := recording.Find([]string{b.part("test")})
 	if err != nil {
@@ -53,7 +53,7 @@ func (b *bench) readWorkload(ctx context.Context) (w workload, err error) {
 	for _, who := range order {
 		p, own := person{recorded: who}, slots[who]
 		for _, slot := range slices.Sorted(maps.Keys(own)) {
-			if cycle := []*event.Batch{own[slot], own[slot+1], own[slot+2]}; slot%perCycle == 0 && !slices.Contains(cycle, nil) {
+			if cycle := []*event.Batch{own[slot], own[slot+1], own[slot+2]}; slot%perCycle == 0 && isWhole(cycle) {
 				for _, batch := range cycle {
 					p.add(batch)
 				}
@@ -64,13 +64,24 @@ func (b *bench) readWorkload(ctx context.Context) (w workload, err error) {
 		}
 	}
 	if len(w) == 0 {
-		return nil, fmt.Errorf("%s has no cycle with data in each 5 s of it: give recordings of motion", b.part("test"))
+		return nil, fmt.Errorf("%s has no cycle that is full of data: give recordings of motion", b.part("test"))
 	}
 	models, err := b.train(ctx, b.binary, w)
 	for i := range models {
 		w[i].model = models[i].Model
 	}
 	return w, err
+}
+
+// isWhole reports whether a cycle has every batch, and data so near its end that a
+// mark there is believed.
+func isWhole(cycle []*event.Batch) bool {
+	if slices.Contains(cycle, nil) {
+		return false
+	}
+	end := cycle[perCycle-1]
+	_, last := end.Span()
+	return last > end.T+batchMillis-500
 }
 
 // cut adds a batch to those of its device, which are by the number of their 5 s.
