@@ -3,6 +3,7 @@ package test
 import (
 	"encoding/json"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -217,7 +218,7 @@ func TestTheBenchmarkUploadsRecordingsToTwoPrograms(t *testing.T) {
 	}
 	out := s.run("bench", "--quick", "--only", "https", "--json", "--devices", "20", "--cycles", "2", "--recordings", dir, "--beside", binary)
 	testenv.Must(t, json.Unmarshal([]byte(out), &r))
-	if r.HTTPS.Protocol != "HTTP/2.0" || r.Once.Bytes == 0 || r.Once.Bytes >= r.HTTPS.Bytes || r.HTTPS.Bytes >= r.Beside.Bytes {
+	if r.HTTPS.Protocol != "HTTP/2.0" || math.Abs(r.Once.Bytes/r.HTTPS.Bytes-1) > 0.1 || r.HTTPS.Bytes >= 0.6*r.Beside.Bytes {
 		t.Errorf("got %+v", r)
 	}
 }
