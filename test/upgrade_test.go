@@ -26,6 +26,8 @@ const (
 	lockedLevel  = 4
 	// teamSize is enough users to have one in each of the four partitions.
 	teamSize = 12
+	// crowdSize is enough other users that each partition's tables outgrow one hash in Redis.
+	crowdSize = 2400
 	// untilLocked is the minutes after which a thief is locked out even by the model alone.
 	untilLocked = 25
 )
@@ -216,7 +218,11 @@ func (u *upgrade) runOldRelease() (first, second *worker) {
 	first, second = u.old.start(), u.old.start()
 	u.startTraffic(1)
 	u.stage("before")
-	u.old.run("publish", u.write("owner.jsonl", script("by-operator", 0, 0.05)))
+	owners := []string{script("by-operator", 0, 0.05)}
+	for i := range crowdSize {
+		owners = append(owners, script(fmt.Sprint("crowd-", i), 0, "ok"))
+	}
+	u.old.run("publish", u.write("owners.jsonl", strings.Join(owners, "")))
 	u.old.run("train", u.record(6, "kept", "robbed-before", "robbed-during", "robbed-after", "retrained"))
 	u.use(u.old, 1, "enrolling") // four of the eight cycles of touches that it needs
 	u.phones["robbed-before"].Steal()
