@@ -2,6 +2,7 @@
 
 GOLANGCI_LINT := $(CURDIR)/.tools/golangci-lint-v2.15.0
 TYPESCRIPT := .tools/node_modules/typescript
+NANOMDM := $(CURDIR)/.tools/nanomdm-v0.9.0
 KAFKA := .tools/kafka
 KAFKA_SOURCE := internal/lab/testenv/kafka
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
@@ -48,12 +49,16 @@ libsvm: ## Compare the speed of our SVM with LIBSVM's
 	@scripts/need.sh gcc svm-predict
 	go test ./internal/learn/svm -run '^$$' -bench AgainstLIBSVM
 
-test-tools:
+test-tools: $(NANOMDM)
 	@scripts/need.sh redis-server kcat chromium promtool curl gcc
 
 $(GOLANGCI_LINT):
 	GOBIN=$(CURDIR)/.tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(lastword $(subst -, ,$@))
 	mv .tools/golangci-lint $@
+
+$(NANOMDM):
+	GOBIN=$(CURDIR)/.tools go install github.com/micromdm/nanomdm/cmd/nanomdm@$(lastword $(subst -, ,$@))
+	mv .tools/nanomdm $@
 
 $(TYPESCRIPT):
 	@scripts/need.sh npm

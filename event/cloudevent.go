@@ -25,6 +25,7 @@ const (
 	DeviceSilent     = "bubblemap.device.silent.v1"     // [Notice]
 	DeviceUnscored   = "bubblemap.device.unscored.v1"   // [Notice]
 	DeviceErased     = "bubblemap.device.erased.v1"     // [Notice]
+	CommandStalled   = "bubblemap.command.stalled.v1"   // [Notice], of a command for an MDM
 	FleetBreaker     = "bubblemap.fleet.breaker.v1"     // [Notice], of no user or device
 	OperatorActed    = "bubblemap.operator.acted.v1"    // [Act]
 	DeliveryFailed   = "bubblemap.delivery.failed.v1"   // [Failure]

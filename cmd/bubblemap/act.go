@@ -109,7 +109,7 @@ func newEraseCommand() *cobra.Command {
 	var timeout time.Duration
 	cmd := operation(&cobra.Command{
 		Use: "erase USER", Short: "Delete a user, and take their rows out of other people's models",
-		Long: `Delete a user's state, features, models, tokens and place in the cohort, and train
+		Long: `Delete a user's state, features, models, links, tokens and place in the cohort, and train
 again every model that holds their rows. This cannot be undone. Their records stay
 in the broker until its retention ends.
 

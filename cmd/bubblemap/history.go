@@ -15,7 +15,7 @@ import (
 func newHistoryCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use: "history USER DEVICE", Short: "Show a device's recent scores and passcodes",
+		Use: "history USER DEVICE", Short: "Show a device's recent scores, passcodes and MDM commands",
 		Args: exactly(2), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: withClient(func(cmd *cobra.Command, args []string, c *service.Client) error {
 			view, err := c.Fleet(cmd.Context())
@@ -38,6 +38,14 @@ func newHistoryCommand() *cobra.Command {
 					parts += fmt.Sprintf("%s %.2f  ", printable(scheme), p.Schemes[scheme])
 				}
 				fmt.Fprintf(table, "%s\t%s\t%d\t%.2f\t%.2f\t%s\n", p.Time.Format(time.RFC3339), input, p.Level, p.Alpha, p.Beta, parts)
+			}
+			if err := table.Flush(); err != nil || len(d.Commands) == 0 {
+				return err
+			}
+			fmt.Fprintln(cmd.OutOrStdout())
+			table = newTable(cmd.OutOrStdout(), "TIME\tMDM\tCOMMAND\tSTATUS\tDETAIL")
+			for _, c := range d.Commands {
+				fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", c.Created.Format(time.RFC3339), c.Destination, c.Action, c.Status, oneLine(c.Detail))
 			}
 			return table.Flush()
 		}),

@@ -56,7 +56,7 @@ other commands find it through --data-dir.`,
 			newEventsCommand(), newStatusCommand(), newHistoryCommand(), newTokenCommand(), newBreakerCommand(), newConfigCommand(),
 			newReadyCommand(), newVersionCommand(),
 		}},
-		{"Devices and users", append(newActCommands(), newPauseCommand(), newExportCommand(), newEraseCommand())},
+		{"Devices and users", append(newActCommands(), newPauseCommand(), newLinkCommand(), newExportCommand(), newEraseCommand())},
 	}
 	for _, group := range groups {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"fmt"
 	"os"
 	"strings"
 
@@ -54,30 +53,4 @@ func withClient(run func(cmd *cobra.Command, args []string, c *service.Client) e
 		defer client.Close()
 		return run(cmd, args, client)
 	}
-}
-
-func newConfigCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "config", Short: "Check the settings", Args: cobra.NoArgs}
-	cmd.AddCommand(&cobra.Command{
-		Use:   "check [FILE]",
-		Short: "Check a configuration file and the environment, without connecting to anything",
-		Args:  cobra.MaximumNArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			settings, err := loadConfig(cmd, strings.Join(args, ""))
-			if err != nil {
-				return err
-			}
-			rules, err := settings.Rules()
-			_, keysErr := settings.Keys()
-			_, hooksErr := settings.Webhooks()
-			_, pushesErr := settings.Pushes()
-			if err = cmp.Or(err, keysErr, hooksErr, pushesErr); err != nil {
-				return err
-			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "The settings are valid: mode %s, policy %s, %d levels, %d built-in and %d external schemes.\n",
-				settings.Mode, rules.BMap.Policy, rules.BMap.Levels, len(rules.Schemes), len(rules.External))
-			return err
-		},
-	})
-	return cmd
 }

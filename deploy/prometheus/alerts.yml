@@ -52,3 +52,11 @@ groups:
         expr: max(bubblemap_breaker_open) == 1
         labels: {severity: critical}
         annotations: {summary: "Much of the fleet locked at once, and locks are being held back."}
+      - alert: BubbleMapDevicesUnlinked
+        expr: sum by (destination) (bubblemap_mdm_commands{status="unlinked"}) > 0
+        labels: {severity: critical}
+        annotations: {summary: "Commands wait because {{ $labels.destination }} has no link to their devices."}
+      - alert: BubbleMapCommandsFailed
+        expr: sum by (destination) (increase(bubblemap_mdm_failures_total[1h])) > 0
+        labels: {severity: critical}
+        annotations: {summary: "Commands through {{ $labels.destination }} have failed."}

@@ -27,6 +27,12 @@ type Follower interface {
 	Follow(ctx context.Context)
 }
 
+// Checker is a destination whose credentials can be tried.
+type Checker interface {
+	// Check returns why events would not get through. It touches no phone.
+	Check(ctx context.Context) error
+}
+
 // Event is one event, both decoded and as it is in the topic. Of a notice, only the
 // id, the type, the source, the user and the device are decoded.
 type Event struct {

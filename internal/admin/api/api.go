@@ -73,6 +73,9 @@ func Routes(o operate.Operator) []web.Route {
 		route("DELETE /v1/users/{user}", web.Admin, http.StatusAccepted, func(r *http.Request, o operate.Operator) (any, error) {
 			return nil, withReason(r, o).Erase(r.Context(), r.PathValue("user"))
 		}),
+		route("POST /v1/links", web.Admin, http.StatusOK, func(r *http.Request, o operate.Operator) (any, error) {
+			return o.Link(r.Context(), r.Body)
+		}),
 		route("POST "+devicePath+"/tokens", web.Admin, http.StatusCreated, issueToken),
 		route("DELETE /v1/tokens/{id}", web.Admin, http.StatusNoContent, func(r *http.Request, o operate.Operator) (any, error) {
 			return nil, withReason(r, o).RevokeToken(r.Context(), r.PathValue("id"))

@@ -111,6 +111,40 @@ paths:
       responses:
         "201": {description: "The token, which is shown only once", content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/links:
+    post:
+      operationId: link
+      summary: Say what MDMs and receivers call each device and user
+      description: >-
+        The columns are user and device, and any of email, serial and one named after each destination. An empty cell
+        leaves a link as it is, and "-" removes it. If any line is bad, nothing is linked.
+      x-role: admin
+      parameters: *reason
+      requestBody:
+        required: true
+        content: {text/csv: {schema: {type: string}, example: "user,device,email\nalice,phone,alice@example.com\n"}}
+      responses:
+        "200":
+          description: The links are stored
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [rows, changed]
+                properties: {rows: {type: integer}, changed: {type: integer}, ignored_columns: {type: array, items: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/mdm/{name}/results:
+    post:
+      operationId: takeResult
+      summary: NanoMDM's webhook, which brings phones' answers
+      security: []
+      parameters:
+        - {name: name, in: path, required: true, schema: {type: string}}
+        - {name: X-Hmac-Signature, in: header, required: true, description: The body's HMAC-SHA256 in base64, schema: {type: string}}
+      requestBody: {required: true, content: {application/json: {schema: {type: object}}}}
+      responses:
+        "200": {description: "It is stored, or is about none of our commands"}
+        default: {$ref: "#/components/responses/Error"}
   /v1/tokens/{id}:
     delete:
       operationId: revokeToken
@@ -285,6 +319,25 @@ components:
       $ref: "#/components/schemas/Device"
       required: [models, history]
       properties:
+        links: {$ref: "#/components/schemas/Names"}
+        commands:
+          type: array
+          description: What MDMs have lately been asked to do, oldest first
+          items:
+            type: object
+            required: [id, destination, device, action, level, event, status, created, updated]
+            properties:
+              id: {type: string}
+              destination: {type: string}
+              device: {type: string}
+              action: {enum: [lock, restrict, restore]}
+              level: {type: integer}
+              event: {type: string, description: The id of the event that called for it}
+              status: {enum: [pending, unlinked, queued, done, failed, dropped]}
+              detail: {type: string}
+              created: {$ref: "#/components/schemas/Time"}
+              updated: {$ref: "#/components/schemas/Time"}
+              target: {type: string, description: The MDM's id of the device}
         models:
           type: array
           description: Oldest first. The last is in force
@@ -310,11 +363,18 @@ components:
               beta: {type: number}
               sitting_score: {type: number, description: How likely it is that the phone changed hands during the sitting.}
               comparison: {enum: [model, sitting], description: The comparison that decided the level.}
+    Names: {type: object, description: "Ids by destination, and the serial number", additionalProperties: {type: string}}
     Export:
       type: object
       required: [user, devices]
       properties:
         user: {type: string}
+        links:
+          type: object
+          properties:
+            email: {type: string}
+            user: {$ref: "#/components/schemas/Names"}
+            devices: {type: object, additionalProperties: {$ref: "#/components/schemas/Names"}}
         devices:
           type: array
           items:

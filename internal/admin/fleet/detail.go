@@ -11,6 +11,8 @@ import (
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/decide/enrol"
+	"github.com/bubblemap/bubblemap/internal/deliver/link"
+	"github.com/bubblemap/bubblemap/internal/deliver/mdm"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/operators/score"
 	"github.com/bubblemap/bubblemap/schemes"
@@ -26,6 +28,9 @@ type Detail struct {
 	// Models is those that are kept, oldest first. The last is in force.
 	Models  []Model `json:"models"`
 	History []Point `json:"history"`
+	// Links is what destinations call it, and Commands what MDMs have lately been asked to do, oldest first.
+	Links    link.Names    `json:"links,omitempty"`
+	Commands []mdm.Command `json:"commands,omitempty"`
 }
 
 // Model describes a model. Its content is never given out, since it holds other
@@ -86,6 +91,16 @@ func (f *Fleet) Device(ctx context.Context, user, id string) (Device, error) {
 	return f.describe(user, id, s), nil
 }
 
+// Level returns whether a device is locked, and the sequence of its latest event. That is 0
+// if the device is not known, or its state cannot be read.
+func (f *Fleet) Level(ctx context.Context, user, id string) (locked bool, sequence uint64, err error) {
+	d, err := f.Device(ctx, user, id)
+	if errors.Is(err, ErrUnknown) {
+		err = nil
+	}
+	return d.Locked, d.Sequence, stored.IgnoreDamage(err)
+}
+
 // Detail returns one device with its past.
 func (f *Fleet) Detail(ctx context.Context, user, id string) (Detail, error) {
 	r, _, err := f.device(ctx, user, id)
@@ -119,13 +134,17 @@ func (f *Fleet) detail(ctx context.Context, r record, id string) (Detail, error)
 		}
 		d.History = append(d.History, point)
 	}
-	return d, err
+	links, linksErr := link.Get(ctx, f.Store, r.name)
+	commands, commandsErr := mdm.Commands(ctx, f.Store, r.name)
+	d.Links, d.Commands = links.Devices[id], slices.DeleteFunc(commands, func(c mdm.Command) bool { return c.Device != id })
+	return d, errors.Join(err, linksErr, commandsErr)
 }
 
 // Export is all that is stored of one user, and nothing of anyone else.
 type Export struct {
 	User    string           `json:"user"`
 	Devices []ExportedDevice `json:"devices"`
+	Links   link.Links       `json:"links,omitzero"`
 }
 
 // ExportedDevice is a device with the features that its models learn from.
@@ -146,11 +165,15 @@ type Features struct {
 
 // Export returns a user's data.
 func (f *Fleet) Export(ctx context.Context, user string) (Export, error) {
-	r, err := f.record(ctx, user)
+	links, err := link.Get(ctx, f.Store, user)
 	if err != nil {
 		return Export{}, err
 	}
-	export := Export{User: user}
+	r, err := f.record(ctx, user)
+	if err != nil && (links.Empty() || !errors.Is(err, ErrUnknown)) {
+		return Export{}, err
+	}
+	export := Export{User: user, Links: links, Devices: []ExportedDevice{}}
 	for _, id := range slices.Sorted(maps.Keys(r.Devices)) {
 		d := ExportedDevice{Kind: r.Devices[id].Kind, Sittings: r.Devices[id].Sittings()}
 		if d.Detail, err = f.detail(ctx, r, id); err == nil {

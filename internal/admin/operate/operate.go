@@ -38,6 +38,8 @@ type Operator struct {
 	Fleet   *fleet.Fleet
 	Control control.Sender
 	Output  stream.Sink
+	// Destinations names those that a link may be for, besides any that the workers have.
+	Destinations []string
 }
 
 // As returns the operator for another actor.
@@ -46,14 +48,16 @@ func (o Operator) As(actor string) Operator {
 	return o
 }
 
-// Audit records an act.
-func (o Operator) Audit(ctx context.Context, act event.Act) error {
+// Audit records acts.
+func (o Operator) Audit(ctx context.Context, acts ...event.Act) error {
 	if n := utf8.RuneCountInString(o.Reason); n > MaxReason {
 		return fmt.Errorf("%w: the reason has %d characters, and the limit is %d", ErrRefused, n, MaxReason)
 	}
 	var out device.Output
-	act.Actor, act.Reason = o.Actor, o.Reason
-	device.Emit(&out, stream.Message{Topic: stream.Audit, User: act.User}, event.OperatorActed, "/operators", time.Now().UnixMilli(), 0, act)
+	for _, act := range acts {
+		act.Actor, act.Reason = o.Actor, o.Reason
+		device.Emit(&out, stream.Message{Topic: stream.Audit, User: act.User}, event.OperatorActed, "/operators", time.Now().UnixMilli(), 0, act)
+	}
 	if err := o.Output.Publish(ctx, out.Messages); err != nil {
 		return fmt.Errorf("cannot write the audit log, so nothing was done: %w", err)
 	}

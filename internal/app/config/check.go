@@ -93,6 +93,7 @@ func (c *Config) check() (key string, err error) {
 	}
 	c.checkSchemes(&k)
 	c.checkOutside(&k)
+	c.checkMDMs(&k)
 	return k.key, k.err
 }
 

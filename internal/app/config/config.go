@@ -93,6 +93,7 @@ type Config struct {
 
 	Deliver struct {
 		Webhooks    []Webhook     `yaml:"webhooks"`
+		MDM         []MDM         `yaml:"mdm"`
 		GiveUpAfter time.Duration `yaml:"give_up_after"`
 		Breaker     struct {
 			Share  float64       `yaml:"share"`

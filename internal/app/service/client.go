@@ -133,7 +133,7 @@ func (c *Client) Operator(ctx context.Context) (o operate.Operator, err error) {
 	if o.Control, err = c.Sender(ctx); err != nil {
 		return o, err
 	}
-	o.Store, o.Actor = c.store, "command"
+	o.Store, o.Actor, o.Destinations = c.store, "command", c.Config.Linkable()
 	if account, err := user.Current(); err == nil {
 		o.Actor += ":" + account.Username
 	}

@@ -13,12 +13,17 @@ import (
 	"github.com/bubblemap/bubblemap/internal/infra/web"
 )
 
-// openDelivery sets up the destinations, and returns the transmitter's routes.
+// openDelivery sets up the destinations, and returns their HTTP routes.
 func (s *Service) openDelivery(ctx context.Context, c *config.Config) ([]web.Route, error) {
 	fixed, err := c.Webhooks()
 	if err != nil {
 		return nil, err
 	}
+	mdms, results, err := s.openMDMs(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	fixed = append(fixed, mdms...)
 	breaker := c.Deliver.Breaker
 	if breaker.Share > 0 {
 		fixed = append(fixed, deliver.Watch)
@@ -62,5 +67,5 @@ func (s *Service) openDelivery(ctx context.Context, c *config.Config) ([]web.Rou
 	for i := 0; i < len(all) && err == nil; i++ {
 		err = deliver.Introduce(ctx, s.Store, s.Output, all[i], s.newStore)
 	}
-	return routes, err
+	return append(routes, results), err
 }

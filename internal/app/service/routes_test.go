@@ -121,7 +121,8 @@ func TestTheOpenAPIFileIsTrue(t *testing.T) {
 
 func TestEveryMetricInTheRulesTheDashboardAndTheManualExists(t *testing.T) {
 	t.Parallel()
-	r := start(t, map[string]string{"http": "127.0.0.1:0", "deliver.breaker.share": "0.5"})
+	r := start(t, map[string]string{"http": "127.0.0.1:0", "deliver.breaker.share": "0.5",
+		"deliver.mdm": "{name: apple, kind: nanomdm, url: 'http://127.0.0.1:1', secret_env: key}"})
 	r.send("a", batch("a", 0, stranger), batch("a", 15, passcode))
 	r.call("POST /v1/telemetry", "")
 	var named []string

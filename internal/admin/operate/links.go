@@ -1,0 +1,63 @@
+package operate
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/deliver/link"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
+)
+
+// Linked is what came of a file of links.
+type Linked struct {
+	Rows    int `json:"rows"`
+	Changed int `json:"changed"`
+	// Ignored names the columns that are no destination's.
+	Ignored []string `json:"ignored_columns,omitempty"`
+}
+
+// Link stores the links in a CSV file. If any line is bad, it stores none.
+func (o Operator) Link(ctx context.Context, csv io.Reader) (Linked, error) {
+	announced, err := link.Announced(ctx, o.Store)
+	if err != nil {
+		return Linked{}, err
+	}
+	file, err := link.Read(csv, slices.Compact(slices.Sorted(slices.Values(slices.Concat(announced, o.Destinations)))))
+	if err != nil {
+		return Linked{}, fmt.Errorf("%w, and nothing was linked: %w", ErrRefused, err)
+	}
+	result := Linked{Rows: len(file.Rows), Ignored: file.Ignored}
+	for rows := range slices.Chunk(file.Rows, 256) {
+		changed, err := o.linkSome(ctx, rows)
+		if result.Changed += changed; err != nil {
+			return result, fmt.Errorf("only some rows were linked, so give the file again: %w", err)
+		}
+	}
+	return result, nil
+}
+
+// linkSome audits and stores those of the rows that change anything.
+func (o Operator) linkSome(ctx context.Context, rows []link.Row) (int, error) {
+	var acts []event.Act
+	var changes []link.Row
+	for _, row := range rows {
+		links, err := link.Get(ctx, o.Store, row.User)
+		if err != nil {
+			return 0, err
+		}
+		if !bytes.Equal(stored.Encode(links), stored.Encode(links.With(row))) {
+			detail, _ := json.Marshal(row.Values)
+			acts, changes = append(acts, event.Act{Action: "link", User: row.User, Device: row.Device, Detail: string(detail)}), append(changes, row)
+		}
+	}
+	err := o.Audit(ctx, acts...)
+	for i := 0; i < len(changes) && err == nil; i++ {
+		err = link.Set(ctx, o.Store, changes[i])
+	}
+	return len(changes), err
+}
