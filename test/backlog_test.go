@@ -18,6 +18,7 @@ import (
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/intake/recording"
 	"github.com/bubblemap/bubblemap/internal/lab/testenv"
+	"github.com/bubblemap/bubblemap/operators/window"
 	"github.com/bubblemap/bubblemap/stream"
 	"github.com/bubblemap/bubblemap/stream/kafka"
 )
@@ -46,6 +47,7 @@ func BenchmarkKafkaBacklog(b *testing.B) {
 		newBacklog(b, "protobuf", binary, cluster.URL, ours, people, (*event.Batch).Proto),
 		newBacklog(b, "packed", binary, cluster.URL, ours, people, (*event.Batch).Packed),
 	}
+	time.Sleep(window.Defaults().Idle) // so that the last cycles close in every pass
 	times := make([][]float64, len(sides))
 	for range passes {
 		for i, side := range sides {

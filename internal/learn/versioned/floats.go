@@ -33,6 +33,8 @@ var (
 	})
 )
 
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
 // MarshalCBOR implements cbor.Marshaler.
 func (f Floats) MarshalCBOR() ([]byte, error) {
 	if len(f) == 0 {
@@ -59,10 +61,13 @@ func (f *Floats) UnmarshalCBOR(data []byte) error {
 	if err := decoder.Unmarshal(data, &packed); err != nil {
 		return err
 	}
-	planes, err := decompressor().DecodeAll(packed, make([]byte, 0, 3*len(packed)))
+	buffer := buffers.Get().(*[]byte)
+	defer buffers.Put(buffer)
+	planes, err := decompressor().DecodeAll(packed, (*buffer)[:0])
 	if err != nil {
 		return err
 	}
+	*buffer = planes
 	if len(planes)%floatBytes != 0 {
 		return errors.New("a number is incomplete")
 	}

@@ -21,6 +21,8 @@ type faultyLog struct {
 	far   memory.Log
 	first atomic.Int64 // the telemetry before this has expired
 	down  atomic.Bool  // it refuses all but telemetry
+	// singly makes each read give one record.
+	singly bool
 }
 
 func (*faultyLog) Partition(user string) int {
@@ -51,7 +53,11 @@ func (l *faultyLog) Extents(_ context.Context, topic stream.Topic) ([]stream.Ext
 }
 
 func (l *faultyLog) Open(ctx context.Context, topic stream.Topic, partition int, from int64) (stream.Reader, error) {
-	return l.Log.Open(ctx, topic, partition, max(from, l.first.Load()))
+	reader, err := l.Log.Open(ctx, topic, partition, max(from, l.first.Load()))
+	if l.singly {
+		reader = &singly{Reader: reader}
+	}
+	return reader, err
 }
 
 // faultyStore is a store that can be made to lack either of its safeguards.

@@ -126,7 +126,7 @@ func (t *task) step(ctx context.Context, records []stream.Record) error {
 		return err
 	}
 	quiet := len(records) == 0
-	if !quiet && len(t.outbox.Messages) == 0 && time.Since(t.committedAt) < commitEvery {
+	if !quiet && t.mayWait(records) {
 		return nil
 	}
 
@@ -145,6 +145,14 @@ func (t *task) step(ctx context.Context, records []stream.Record) error {
 		t.lease.acknowledge(ctx)
 	}
 	return nil
+}
+
+// mayWait reports whether a step can leave its changes to the next. Events wait only in
+// a backlog, where they are late already, and where each commit stores again many of
+// the users that the last one did.
+func (t *task) mayWait(records []stream.Record) bool {
+	waited := time.Since(t.committedAt)
+	return len(t.outbox.Messages) == 0 && waited < commitEvery || waited < sweepEvery && t.reader.inBacklog(records)
 }
 
 // sweep acts on the deadlines that the log's clock has reached, and moves the

@@ -36,10 +36,26 @@ type reader struct {
 // now estimates the log's time, which stands still while no record comes.
 func (r *reader) now() int64 { return r.clock + time.Since(r.clockAt).Milliseconds() }
 
+// A partition has a backlog if a read brings this many bytes, and they are this old.
+// Age alone might come from a broker whose clock is behind.
+const (
+	backlogBytes = 128 << 10
+	backlogAge   = 5 * time.Second
+)
+
+// inBacklog takes the records of the latest read.
+func (r *reader) inBacklog(records []stream.Record) bool {
+	size := 0
+	for i := range records {
+		size += len(records[i].Value)
+	}
+	return size >= backlogBytes && time.Since(time.UnixMilli(r.clock)) >= backlogAge
+}
+
 // read returns the next records, or none if the partition is quiet.
 func (t *task) read(ctx context.Context) ([]stream.Record, error) {
 	timeout := min(quietAfter, t.Rules.Window.Idle)
-	if len(t.users.touched) > 0 || !t.tickedAt.Before(t.sweptAt) { // a commit or a sweep is due
+	if len(t.users.touched) > 0 || len(t.outbox.Messages) > 0 || !t.tickedAt.Before(t.sweptAt) { // a commit or a sweep is due
 		timeout = min(timeout, commitEvery)
 	}
 	quiet, cancel := context.WithTimeout(ctx, timeout)
