@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/bubblemap/bubblemap/internal/admin/fleet"
+	"github.com/bubblemap/bubblemap/internal/admin/operate"
 	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 )
 
@@ -86,8 +87,8 @@ func TestAPhoneIsRestrictedLockedAndRestoredOnceItIsLinked(t *testing.T) {
 	m.awaitHistory("restrict dropped", "restrict unlinked", "lock unlinked")
 	testenv.Must(t, contains(m.run("events", "--topic", "device"), "no device that is enrolled as not-enrolled"))
 
-	var linked struct{ Changed int }
-	send(t, "POST", m.worker.http+"/v1/links", "", "User;Device;Email;Apple\r\nalice;phone;alice@example.com;"+udid).is(t, 200, &linked)
+	var linked operate.Linked
+	send(t, "POST", m.worker.http+"/v1/links", "", "User;Device;Email;Apple\r\nalice;phone;alice@example.com;"+udid+"\r\nAlice;phone;;other").is(t, 200, &linked)
 	m.phone.become("true")
 	m.phone.locked = false
 	m.phone.become("false [com.example.bank com.example.mail]")
@@ -97,8 +98,8 @@ func TestAPhoneIsRestrictedLockedAndRestoredOnceItIsLinked(t *testing.T) {
 
 	testenv.Must(t, errors.Join(contains(m.run("export", "alice"), "alice@example.com"), contains(m.run("events", "--topic", "audit"), udid)))
 	m.run("erase", "alice")
-	if _, stderr, err := m.try("", "export", "alice"); err == nil || linked.Changed != 1 {
-		t.Errorf("%d links changed, and after the erasure the export says %q", linked.Changed, stderr)
+	if _, stderr, err := m.try("", "export", "alice"); err == nil || linked.Changed != 2 || linked.FirstUnknown != `"phone" of "Alice"` {
+		t.Errorf("linking gave %+v, and after the erasure the export says %q", linked, stderr)
 	}
 }
 

@@ -35,6 +35,9 @@ ignored. If any line is bad, nothing is linked. FILE may be - for standard input
 		if len(linked.Ignored) > 0 {
 			note(cmd, "These columns are no destination's, and were ignored: %.500q.", linked.Ignored)
 		}
+		if linked.Unknown > 0 {
+			note(cmd, "Not heard from yet: %s, such as %s. Ids must match exactly.", plural(linked.Unknown, "device"), linked.FirstUnknown)
+		}
 		note(cmd, "Read %s, of which %d changed a link.", plural(linked.Rows, "row"), linked.Changed)
 		return nil
 	})

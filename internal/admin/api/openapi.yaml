@@ -131,7 +131,12 @@ paths:
               schema:
                 type: object
                 required: [rows, changed]
-                properties: {rows: {type: integer}, changed: {type: integer}, ignored_columns: {type: array, items: {type: string}}}
+                properties:
+                  rows: {type: integer}
+                  changed: {type: integer}
+                  unknown_devices: {type: integer, description: Rows about devices that have not been heard from}
+                  first_unknown: {type: string}
+                  ignored_columns: {type: array, items: {type: string}}
         default: {$ref: "#/components/responses/Error"}
   /v1/mdm/{name}/results:
     post:

@@ -2,6 +2,7 @@ package operate
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/admin/fleet"
 	"github.com/bubblemap/bubblemap/internal/deliver/link"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 )
@@ -17,6 +19,10 @@ import (
 type Linked struct {
 	Rows    int `json:"rows"`
 	Changed int `json:"changed"`
+	// Unknown counts the rows about devices that have not been heard from, and
+	// FirstUnknown names one. Ids are exact, so that may be a misspelling.
+	Unknown      int    `json:"unknown_devices"`
+	FirstUnknown string `json:"first_unknown,omitempty"`
 	// Ignored names the columns that are no destination's.
 	Ignored []string `json:"ignored_columns,omitempty"`
 }
@@ -34,6 +40,9 @@ func (o Operator) Link(ctx context.Context, csv io.Reader) (Linked, error) {
 	result := Linked{Rows: len(file.Rows), Ignored: file.Ignored}
 	for rows := range slices.Chunk(file.Rows, 256) {
 		changed, err := o.linkSome(ctx, rows)
+		if err == nil {
+			err = o.noteUnknown(ctx, rows, &result)
+		}
 		if result.Changed += changed; err != nil {
 			return result, fmt.Errorf("only some rows were linked, so give the file again: %w", err)
 		}
@@ -60,4 +69,19 @@ func (o Operator) linkSome(ctx context.Context, rows []link.Row) (int, error) {
 		err = link.Set(ctx, o.Store, changes[i])
 	}
 	return len(changes), err
+}
+
+func (o Operator) noteUnknown(ctx context.Context, rows []link.Row, result *Linked) error {
+	var users []string
+	for _, row := range rows {
+		users = append(users, row.User)
+	}
+	devices, err := o.Fleet.Devices(ctx, users...)
+	for _, row := range rows {
+		if row.Device != "" && !slices.ContainsFunc(devices, func(d fleet.Device) bool { return d.User == row.User && d.Device == row.Device }) {
+			result.Unknown++
+			result.FirstUnknown = cmp.Or(result.FirstUnknown, fmt.Sprintf("%q of %q", row.Device, row.User))
+		}
+	}
+	return err
 }
