@@ -21,7 +21,7 @@ test: test-tools ## Run every test, with the race detector
 # One package at a time, since each starts three JVMs.
 test-kafka: kafka-tools ## Run the conformance and fault suites on Apache Kafka
 	go test -tags kafka -vet off -count 1 -timeout 20m -parallel 6 ./stream/kafka -run ApacheKafka
-	go test -tags kafka -vet off -count 1 -timeout 20m ./test -run TestFaultsChangeNoEvent -setup apache-kafka
+	go test -tags kafka -vet off -count 1 -timeout 20m ./test -run 'TestFaultsChangeNoEvent|UsesApacheKafka' -setup apache-kafka
 
 # Apart from `make test`, because it builds that release from the Git history.
 test-upgrade: ## Upgrade a running deployment of the first release, and go back

@@ -13,6 +13,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -117,6 +118,32 @@ func TestTheDevicesListenerHasTLSAndNoAPI(t *testing.T) {
 			t.Errorf("%s gave %s", path, response.Status)
 		}
 	}
+}
+
+func TestHTTP2TakesTheLargestUploadsAtOnceAndRefusesLargerOnes(t *testing.T) {
+	t.Parallel()
+	c, address := testenv.NewCertificate(t), testenv.Address(testenv.FreePort(t))
+	s := newShell(t, fmt.Sprintf("tls: {cert: %q, key: %q}", c.CertFile, c.KeyFile))
+	s.start("--ingest", address)
+	pem, _ := os.ReadFile(c.CertFile)
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM(pem)
+	client := &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, ForceAttemptHTTP2: true, MaxConnsPerHost: 1}}
+	defer client.CloseIdleConnections()
+	url := "https://" + address + "/v1/telemetry?token=" + s.token("a", "phone")
+	var uploads sync.WaitGroup
+	for size, want := range map[int]int{1000: 202, event.MaxBatchBytes - 1: 202, event.MaxBatchBytes: 202, event.MaxBatchBytes + 1: 413, 4 << 20: 413} {
+		uploads.Go(func() {
+			body := strings.TrimSpace(script("a", 0, "0.1"))
+			response, err := client.Post(url, "application/json", strings.NewReader(body+strings.Repeat(" ", size-len(body))))
+			if err != nil {
+				t.Errorf("%d bytes: %v", size, err)
+			} else if response.Body.Close(); response.StatusCode != want || response.ProtoMajor != 2 {
+				t.Errorf("%d bytes gave %s %s", size, response.Proto, response.Status)
+			}
+		})
+	}
+	uploads.Wait()
 }
 
 func TestTheEmbeddedBrokerTakesMQTT(t *testing.T) {

@@ -94,7 +94,7 @@ func printUploads(w io.Writer, r bench.Report) error {
 }
 
 func printBacklogs(w io.Writer, r bench.Report) error {
-	if r.Operators+r.Pipeline+r.PipelineKafka+r.ExternalOnly == 0 {
+	if r.Operators+r.Pipeline+r.Tenth+r.PipelineKafka+r.PipelineJSON+r.ExternalOnly == 0 {
 		return nil
 	}
 	table := newTable(w, "\tCYCLES/S\tPHONES\tAGAINST")

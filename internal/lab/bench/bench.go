@@ -140,7 +140,8 @@ var parts = []struct {
 	name    string
 	measure func(*bench, context.Context) error
 }{
-	{"https", (*bench).https}, {"backlog", (*bench).backlog}, {"operators", (*bench).operators}, {"others", (*bench).others},
+	{"https", (*bench).https}, {"backlog", (*bench).backlog}, {"operators", (*bench).operators},
+	{"growth", (*bench).growth}, {"kafka", (*bench).kafka}, {"json", (*bench).json},
 	{"external", (*bench).external}, {"latency", (*bench).latency}, {"connections", (*bench).connections},
 }
 
@@ -173,8 +174,8 @@ func (o *Options) complete() error {
 	}
 	if o.Beside != "" && !slices.Contains(o.Only, "https") {
 		return errors.New("--beside is used only in the part https, which is left out")
-	} else if len(o.Kafka) > 0 && !slices.Contains(o.Only, "others") {
-		return errors.New("--kafka is used only in the part others, which is left out")
+	} else if len(o.Kafka) > 0 && !slices.Contains(o.Only, "kafka") {
+		return errors.New("--kafka is used only in the part kafka, which is left out")
 	}
 	return nil
 }
@@ -218,41 +219,45 @@ func (b *bench) backlog(ctx context.Context) error {
 	})
 }
 
-func (b *bench) others(ctx context.Context) error {
+// variant measures the pipeline on another backlog.
+func (b *bench) variant(ctx context.Context, stage string, kind brokerKind, devices, cycles, turns int, rate *float64) error {
+	return b.withRig(ctx, stage, kind, func(r *rig) error {
+		log, err := r.fill(ctx, b.workload.asProto, perCycle, devices, cycles)
+		rates := make([]float64, turns)
+		for i := 0; i < turns && err == nil; i++ {
+			rates[i], err = r.drain(ctx, log)
+		}
+		*rate = median(rates)
+		return err
+	})
+}
+
+func (b *bench) growth(ctx context.Context) error {
 	tenth := max(b.Devices/10, 1)
-	for _, c := range []struct {
-		stage                   string
-		feed                    feed
-		broker                  brokerKind
-		devices, cycles, passes int
-		rate                    *float64
-	}{
-		{"a tenth of the devices", b.workload.asProto, embeddedNATS, tenth, b.Cycles, passes, &b.report.Tenth},
-		{"and ten times their backlog", b.workload.asProto, embeddedNATS, tenth, 10 * b.Cycles, passes, &b.report.TenthBacklog},
-		{"Kafka", b.workload.asProto, fakeKafka, b.Devices, b.Cycles, 1, &b.report.PipelineKafka},
-		{"Apache Kafka", b.workload.asProto, givenKafka, b.Devices, b.Cycles, 1, &b.report.PipelineApacheKafka},
-		{"JSON, and the conventional consumer", b.workload.asJSON, embeddedNATS, b.Devices, b.Cycles, 1, &b.report.PipelineJSON},
-	} {
-		if c.broker == givenKafka && len(b.Kafka) == 0 {
-			continue
-		}
-		err := b.withRig(ctx, c.stage, c.broker, func(r *rig) error {
-			log, err := r.fill(ctx, c.feed, perCycle, c.devices, c.cycles)
-			if err == nil && c.rate == &b.report.PipelineJSON {
-				b.report.Conventional, err = r.conventional(ctx, log)
-			}
-			rates := make([]float64, c.passes)
-			for i := 0; i < c.passes && err == nil; i++ {
-				rates[i], err = r.drain(ctx, log)
-			}
-			*c.rate = median(rates)
-			return err
-		})
-		if err != nil {
-			return err
-		}
+	if err := b.variant(ctx, "a tenth of the devices", embeddedNATS, tenth, b.Cycles, passes, &b.report.Tenth); err != nil {
+		return err
 	}
-	return nil
+	return b.variant(ctx, "and ten times their backlog", embeddedNATS, tenth, 10*b.Cycles, passes, &b.report.TenthBacklog)
+}
+
+func (b *bench) kafka(ctx context.Context) error {
+	if err := b.variant(ctx, "Kafka, on kfake", fakeKafka, b.Devices, b.Cycles, 1, &b.report.PipelineKafka); err != nil || len(b.Kafka) == 0 {
+		return err
+	}
+	return b.variant(ctx, "Apache Kafka", givenKafka, b.Devices, b.Cycles, 1, &b.report.PipelineApacheKafka)
+}
+
+func (b *bench) json(ctx context.Context) error {
+	return b.withRig(ctx, "JSON, and the conventional consumer", embeddedNATS, func(r *rig) error {
+		log, err := r.fill(ctx, b.workload.asJSON, perCycle, b.Devices, b.Cycles)
+		if err == nil {
+			b.report.Conventional, err = r.conventional(ctx, log)
+		}
+		if err == nil {
+			b.report.PipelineJSON, err = r.drain(ctx, log)
+		}
+		return err
+	})
 }
 
 func (b *bench) external(ctx context.Context) error {
