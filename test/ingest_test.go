@@ -134,7 +134,7 @@ func TestHTTP2TakesTheLargestUploadsAtOnceAndRefusesLargerOnes(t *testing.T) {
 	var uploads sync.WaitGroup
 	for size, want := range map[int]int{1000: 202, event.MaxBatchBytes - 1: 202, event.MaxBatchBytes: 202, event.MaxBatchBytes + 1: 413, 4 << 20: 413} {
 		uploads.Go(func() {
-			body := strings.TrimSpace(script("a", 0, "0.1"))
+			body := strings.TrimSpace(script("a", 0, 0.1))
 			response, err := client.Post(url, "application/json", strings.NewReader(body+strings.Repeat(" ", size-len(body))))
 			if err != nil {
 				t.Errorf("%d bytes: %v", size, err)

@@ -39,7 +39,7 @@ func (b *bench) connections(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		count := min(wantedConnections, 2*b.Devices, int(before["process_max_fds"]-before["process_open_fds"])-spareFiles)
+		count := min(wantedConnections, int(before["process_max_fds"]-before["process_open_fds"])-spareFiles)
 		if count < 1 { // the system does not tell
 			return nil
 		}
