@@ -48,9 +48,10 @@ func (b *bench) connections(ctx context.Context) error {
 		// They are all a few devices, whose own memory is then too little to count.
 		const devices = 500
 		few := newPhones(p, min(devices, count), false)
-		if err := few.issue(ctx, r, 1); err != nil {
+		if err := few.issue(ctx, p, 1); err != nil {
 			return err
 		}
+		p.admin.CloseIdleConnections()
 		err = f.each(ctx, func(ctx context.Context, i int) error {
 			return f.send(ctx, i, few.tokens[i%devices][0], b.workload.asPackedCycle(i%devices, 0).Value)
 		})

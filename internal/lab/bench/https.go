@@ -15,7 +15,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/bubblemap/bubblemap/internal/decide/control"
-	"github.com/bubblemap/bubblemap/internal/intake/token"
 	"github.com/bubblemap/bubblemap/stream"
 	"github.com/bubblemap/bubblemap/stream/jetstream"
 )
@@ -101,7 +100,7 @@ func (r *rig) upload(ctx context.Context, w way) (Upload, error) {
 	f := newPhones(p, r.Devices, w.http1)
 	defer f.close()
 	all, cycles := warm+r.Cycles*w.perCycle, r.Devices*r.Cycles
-	if err := cmp.Or(f.issue(ctx, r, all), r.sendModels(ctx, p, w.models), f.post(ctx, w.feed, 0, warm)); err != nil {
+	if err := cmp.Or(f.issue(ctx, p, all), r.sendModels(ctx, p, w.models), f.post(ctx, w.feed, 0, warm)); err != nil {
 		return Upload{}, err
 	}
 	if _, err := p.await(ctx, "bubblemap_records_total", r.Devices*(1+warm)); err != nil {
@@ -206,10 +205,10 @@ func (f *phones) each(ctx context.Context, visit func(ctx context.Context, devic
 
 // issue makes a token for every upload. A real phone's uploads are so far apart that the
 // service looks its token up each time, and those of a hurried one would be spared that.
-func (f *phones) issue(ctx context.Context, r *rig, uploads int) error {
+func (f *phones) issue(ctx context.Context, p *process, uploads int) error {
 	return f.each(ctx, func(ctx context.Context, device int) error {
 		for range uploads {
-			text, _, err := token.Issue(ctx, r.store, token.Grant{User: user(device), Device: "phone"}, "")
+			text, err := p.issue(ctx, device)
 			if err != nil {
 				return err
 			}

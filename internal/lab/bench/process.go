@@ -44,6 +44,7 @@ func freeAddress() (string, error) {
 type process struct {
 	operators, ingest, nats string // addresses
 	trust                   *tls.Config
+	admin                   *http.Transport
 }
 
 // startProcess returns once the service is ready. It ends with the rig.
@@ -57,7 +58,7 @@ func (r *rig) startProcess(ctx context.Context, binary string) (*process, error)
 	if err != nil {
 		return nil, err
 	}
-	p := &process{trust: &tls.Config{RootCAs: x509.NewCertPool()}}
+	p := &process{trust: &tls.Config{RootCAs: x509.NewCertPool()}, admin: &http.Transport{MaxConnsPerHost: 16, MaxIdleConnsPerHost: 16}}
 	p.trust.RootCAs.AddCert(own.Certificates[0].Leaf)
 	for _, address := range []*string{&p.operators, &p.ingest, &p.nats} {
 		if *address, err = freeAddress(); err != nil {
@@ -92,17 +93,31 @@ func (r *rig) startProcess(ctx context.Context, binary string) (*process, error)
 }
 
 func (p *process) get(ctx context.Context, path string) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+p.operators+path, nil)
+	return p.call(ctx, http.MethodGet, path)
+}
+
+// issue has the service make a token, since each release stores them in its own way.
+func (p *process) issue(ctx context.Context, device int) (string, error) {
+	var issued struct{ Token string }
+	answer, err := p.call(ctx, http.MethodPost, "/v1/users/"+user(device)+"/devices/phone/tokens")
+	if err == nil {
+		err = json.Unmarshal(answer, &issued)
+	}
+	return issued.Token, err
+}
+
+func (p *process) call(ctx context.Context, method, path string) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, method, "http://"+p.operators+path, nil)
 	if err != nil {
 		return nil, err
 	}
 	request.Header.Set("Accept-Encoding", "identity") // gzip would be in the service's time
-	response, err := http.DefaultClient.Do(request)
+	response, err := p.admin.RoundTrip(request)
 	if err != nil {
 		return nil, err
 	}
 	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
+	if response.StatusCode/100 != 2 {
 		return nil, fmt.Errorf("%s was answered with %s", path, response.Status)
 	}
 	return io.ReadAll(response.Body)
@@ -122,6 +137,7 @@ func (p *process) metrics(ctx context.Context) (map[string]float64, error) {
 
 // collected returns the metrics after the garbage has been collected, and the pools emptied.
 func (p *process) collected(ctx context.Context) (map[string]float64, error) {
+	p.admin.CloseIdleConnections()
 	for range 2 {
 		if _, err := p.get(ctx, "/debug/pprof/heap?gc=1"); err != nil {
 			return nil, err
