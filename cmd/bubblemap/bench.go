@@ -24,7 +24,7 @@ the event, and draining a backlog against a consumer that does nothing. It start
 its own brokers. Redis is started too, unless --state names one, in which the
 benchmark uses and deletes keys of its own.
 
-At the default size it takes half an hour, 10 GB of memory and 6 GB of disk.`,
+At the default size, allow an hour, 10 GB of memory and 8 GB of disk.`,
 		Args: cobra.NoArgs,
 		RunE: withClient(func(cmd *cobra.Command, _ []string, c *service.Client) error {
 			o.State, o.Stage = c.Config.State, func(name string) { note(cmd, "%s…", name) }

@@ -51,7 +51,7 @@ spec:
           startupProbe: {httpGet: {path: /healthz, port: http}, periodSeconds: 2, failureThreshold: 30}
           livenessProbe: {httpGet: {path: /healthz, port: http}, periodSeconds: 10, timeoutSeconds: 5}
           readinessProbe: {httpGet: {path: /readyz, port: http}, periodSeconds: 5, timeoutSeconds: 3}
-          # For about 20,000 active phones: see docs/performance.md.
+          # For about 10,000 active phones: see docs/performance.md.
           resources:
             requests: {cpu: "1", memory: 4Gi}
             limits: {memory: 4Gi}
