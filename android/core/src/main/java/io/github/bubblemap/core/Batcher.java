@@ -1,0 +1,154 @@
+package io.github.bubblemap.core;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+
+/** Dates what the phone gives, and cuts it into a batch for each cycle. It does no I/O. */
+final class Batcher {
+  /** How long the service waits for a cycle's stragglers, by default. */
+  static final long LATENESS_MILLIS = 6000;
+
+  /** How long after a cycle's end the sensors have delivered it. */
+  static final long SETTLE_MILLIS = 1000;
+
+  private static final long MAX_AGE_MILLIS = 60_000;
+
+  private final Timeline timeline;
+
+  /** The batch that is being filled for each open cycle, by the cycle's end. */
+  private final TreeMap<Long, Batch> open = new TreeMap<>();
+
+  private final List<Batch> ready = new ArrayList<>();
+  private long cycleMillis = 15_000;
+
+  /** The latest mark. Nothing from before it may follow. */
+  private long marked = Long.MIN_VALUE;
+
+  private boolean misdated;
+
+  Batcher(Clocks clocks) {
+    timeline = new Timeline(clocks);
+  }
+
+  /** Returns the Unix time. Data from before the clock was set is kept apart from what follows. */
+  synchronized long now() {
+    long moved = timeline.renew();
+    if (moved != 0) {
+      flush();
+      open.clear();
+    }
+    if (moved < -LATENESS_MILLIS) {
+      marked = Long.MIN_VALUE;
+    }
+    return timeline.now();
+  }
+
+  synchronized void setCycleMillis(long millis) {
+    if (millis != cycleMillis) {
+      flush();
+      open.clear();
+      cycleMillis = millis;
+    }
+  }
+
+  synchronized void motion(
+      Sensor sensor, long elapsedNanos, float x, float y, float z, Sampling sampling) {
+    long now = now();
+    long at = timeline.ofElapsedNanos(elapsedNanos);
+    if (isTimely(at, now) && sampling.wantsMotionAt(at)) {
+      batchAt(at).motion(sensor, at, x, y, z);
+    }
+  }
+
+  synchronized void touch(Touch touch) {
+    long now = now();
+    long at = timeline.ofUptimeMillis(touch.uptimeMillis);
+    if (isTimely(at, now)) {
+      batchAt(at).touch(at, touch);
+    }
+  }
+
+  /** Adds an event that happened now. */
+  synchronized void event(Proto fields) {
+    long at = Math.max(now(), marked);
+    batchAt(at).event(at, fields);
+  }
+
+  /** Adds an event of the last minute. One from before the latest mark is dated at the mark. */
+  synchronized void event(Proto fields, long elapsedNanos) {
+    long now = now();
+    long at = Math.min(timeline.ofElapsedNanos(elapsedNanos), now);
+    if (now - at <= MAX_AGE_MILLIS) {
+      at = Math.max(at, marked);
+      batchAt(at).event(at, fields);
+    }
+  }
+
+  /** Adds a credential after all else, alone, so that no samples share its fate if it is refused. */
+  synchronized void credential(Proto fields) {
+    Batch batch = new Batch(now());
+    batch.event(batch.time, fields);
+    batch.hasCredential = true;
+    flush();
+    ready.add(batch);
+  }
+
+  /** Makes all that there is ready to send. Its cycles stay open for more, and for their marks. */
+  synchronized void flush() {
+    for (Map.Entry<Long, Batch> cycle : open.entrySet()) {
+      Batch batch = cycle.getValue();
+      if (!batch.isEmpty()) {
+        ready.add(batch);
+        cycle.setValue(new Batch(batch.time));
+      }
+    }
+  }
+
+  /** Closes the cycles that ended at least a delay ago, and returns all that is ready, in order. */
+  synchronized List<Batch> take(long delayMillis, boolean mark) {
+    long due = now() - delayMillis;
+    while (!open.isEmpty() && open.firstKey() <= due) {
+      long end = open.firstKey();
+      Batch batch = open.remove(end);
+      if (mark) {
+        batch.until = (int) (end - batch.time);
+        marked = end;
+      }
+      if (mark || !batch.isEmpty()) {
+        ready.add(batch);
+      }
+    }
+    List<Batch> taken = new ArrayList<>(ready);
+    ready.clear();
+    return taken;
+  }
+
+  /** Reports whether a sample was dropped for its time since the last call. */
+  synchronized boolean takeMisdated() {
+    boolean was = misdated;
+    misdated = false;
+    return was;
+  }
+
+  private boolean isTimely(long at, long now) {
+    boolean timely = at >= marked && at >= now - MAX_AGE_MILLIS && at <= now + SETTLE_MILLIS;
+    misdated |= !timely;
+    return timely;
+  }
+
+  private Batch batchAt(long at) {
+    long start = at - Math.floorMod(at, cycleMillis);
+    Batch batch = open.get(start + cycleMillis);
+    if (batch != null && batch.isFull()) {
+      flush();
+      batch = null;
+    }
+    if (batch == null) {
+      batch = new Batch(start);
+      open.put(start + cycleMillis, batch);
+    }
+    return batch;
+  }
+}

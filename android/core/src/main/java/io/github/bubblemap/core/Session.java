@@ -1,0 +1,158 @@
+package io.github.bubblemap.core;
+
+import java.io.IOException;
+
+/** The device's token, how it is got, and how the latest requests have fared. */
+final class Session {
+  /** How long to wait after a token or a secret is refused, since that may be put right. */
+  static final long REFUSED_MILLIS = 60_000;
+
+  private final Settings settings;
+  private final Http http;
+  private final TokenStore store;
+  private final Saved saved;
+  private final Problems problems;
+  private final Backoff backoff = new Backoff();
+
+  private volatile String token;
+  private volatile Report.Connection connection;
+
+  /** When the service went out of reach, or -1, and when it last came back after over a cycle. */
+  private long failingSince = -1;
+
+  private long returned = -1;
+
+  Session(Settings settings, Http http, TokenStore store, Saved saved, Problems problems) {
+    this.settings = settings;
+    this.http = http;
+    this.store = store;
+    this.saved = saved;
+    this.problems = problems;
+    token = Settings.isSet(settings.token) ? settings.token : null;
+    connection = token == null ? Report.Connection.ENROLLING : Report.Connection.OFFLINE;
+  }
+
+  /** Returns the token, or null. */
+  String token() {
+    return token;
+  }
+
+  Report.Connection connection() {
+    return connection;
+  }
+
+  /**
+   * Loads the token, or enrols. A refused token is replaced only under a new secret, or else
+   * revoking it would not keep the phone out.
+   */
+  void renew(long now) {
+    boolean refused = connection == Report.Connection.REFUSED;
+    if (token != null && !refused || Settings.isSet(settings.token) || !backoff.allows(now)) {
+      return;
+    }
+    try {
+      if (token == null && store != null && saved.get("tokenIsAnothers").isEmpty()) {
+        String stored = store.load();
+        if (Settings.isSet(stored)) {
+          token = stored;
+          connection = Report.Connection.OFFLINE;
+          return;
+        }
+      }
+      if (!Settings.isSet(settings.secret) || store == null) {
+        refuse("There is no working token, and no enrolment secret.");
+        backoff.fail(now, REFUSED_MILLIS);
+      } else if (token == null || !Hashes.sha256(settings.secret).equals(saved.get("enrolledBy"))) {
+        enrol(now);
+      }
+    } catch (IOException e) {
+      problems.add("The device cannot enrol yet: " + e.getMessage());
+      backoff.fail(now, 0);
+    }
+  }
+
+  void retryNow() {
+    backoff.reset();
+  }
+
+  synchronized void succeed(long now) {
+    if (failingSince >= 0 && now - failingSince > Batcher.LATENESS_MILLIS) {
+      returned = now;
+    }
+    failingSince = -1;
+    connection = Report.Connection.ONLINE;
+  }
+
+  synchronized void fail(long now, String problem) {
+    if (failingSince < 0) {
+      failingSince = now;
+    }
+    if (connection != Report.Connection.REFUSED) {
+      connection = Report.Connection.OFFLINE;
+    }
+    problems.add(problem);
+  }
+
+  /** Notes a reply that is not the one wanted, and sets when to ask again. */
+  void fail(long now, Http.Reply reply, Backoff retry) {
+    if (reply.status == 401 || reply.status == 403) {
+      refuse("The service refuses the token (" + reply.describe() + "). Data is kept.");
+      retry.fail(now, Math.max(reply.retryMillis, REFUSED_MILLIS));
+    } else {
+      fail(now, "The service answered " + reply.describe() + ".");
+      retry.fail(now, reply.retryMillis);
+    }
+  }
+
+  /** Reports whether the service is out of reach, or was so within some milliseconds. */
+  synchronized boolean hadOutage(long now, long withinMillis) {
+    return failingSince >= 0 && now - failingSince > Batcher.LATENESS_MILLIS
+        || returned >= 0 && now - returned < withinMillis;
+  }
+
+  /** Returns the token in a reply. */
+  static String tokenOf(Http.Reply reply) throws IOException {
+    String given = reply.json().get("token").text();
+    if (reply.status != 201 || !Settings.isToken(given)) {
+      throw new IOException("the service gave no token (" + reply.describe() + ")");
+    }
+    return given;
+  }
+
+  private void enrol(long now) throws IOException {
+    // The attempt is on disk first, so that the token can be asked for again if the reply is lost.
+    if (saved.get("attempt").isEmpty()) {
+      saved.set("attempt", Hashes.random());
+    }
+    saved.write();
+    String request =
+        Json.object(
+            "secret", settings.secret,
+            "user", settings.user,
+            "device", settings.device,
+            "attempt", saved.get("attempt"));
+    Http.Reply reply = http.postJson("/v1/enrol", null, request);
+    if (reply.status != 201) {
+      boolean refused = reply.status == 400 || reply.status == 401 || reply.status == 409;
+      if (refused) {
+        connection = Report.Connection.REFUSED;
+      }
+      problems.add("The service did not enrol the device (" + reply.describe() + ").");
+      backoff.fail(now, Math.max(reply.retryMillis, refused ? REFUSED_MILLIS : 0));
+      return;
+    }
+    String given = tokenOf(reply);
+    store.save(given);
+    saved.set("enrolledBy", Hashes.sha256(settings.secret));
+    saved.set("tokenIsAnothers", "");
+    saved.set("attempt", "");
+    token = given;
+    succeed(now);
+    saved.write();
+  }
+
+  private void refuse(String problem) {
+    connection = Report.Connection.REFUSED;
+    problems.add(problem);
+  }
+}

@@ -1,0 +1,69 @@
+package io.github.bubblemap.core;
+
+import java.io.IOException;
+
+/**
+ * Learns the device's level. While the phone is in use, it keeps a request open that the service
+ * answers at a change. Otherwise it asks at most once a minute, after an upload, to spare the radio.
+ */
+final class Watcher {
+  private static final int HOLD_SECONDS = 50;
+  private static final long IDLE_MILLIS = 60_000;
+
+  final Backoff backoff = new Backoff();
+
+  private final Http http;
+  private final Session session;
+  private final Guard guard;
+
+  /** Whether the next request must be answered at once, since the level in hand may be old. */
+  private volatile boolean stale = true;
+
+  private volatile boolean uploaded;
+  private long asked;
+
+  Watcher(Http http, Session session, Guard guard) {
+    this.http = http;
+    this.session = session;
+    this.guard = guard;
+  }
+
+  /** Notes that the service took a batch, and so can be reached. */
+  void noteUpload(boolean urgent) {
+    uploaded = true;
+    stale |= urgent;
+    backoff.reset();
+  }
+
+  /** Asks once, if it is time to, and reports whether it got a status. */
+  boolean ask(long now, boolean mayHold) {
+    String token = session.token();
+    boolean due = stale || guard.isInUse() || uploaded && now - asked >= IDLE_MILLIS;
+    if (token == null || !due || !backoff.allows(now)) {
+      return false;
+    }
+    Status known = guard.status();
+    boolean hold =
+        mayHold && !stale && guard.isInUse() && known != null && known.sequence.matches("[0-9]+");
+    String query = hold ? "?after=" + known.sequence + "&wait=" + HOLD_SECONDS : "";
+    asked = now;
+    uploaded = false;
+    stale = false;
+    try {
+      Http.Reply reply =
+          http.send("/v1/phone/status" + query, token, null, null, hold ? HOLD_SECONDS : 0);
+      if (reply.status == 200) {
+        guard.hear(new Status(reply.json()), reply.body);
+        backoff.reset();
+        session.succeed(now);
+        return true;
+      }
+      session.fail(now, reply, backoff);
+    } catch (IOException e) {
+      session.fail(now, "The service cannot be reached: " + e.getMessage());
+      backoff.fail(now, 0);
+    }
+    stale = known == null || guard.isInUse();
+    return false;
+  }
+}
