@@ -29,6 +29,7 @@ const (
 	FleetBreaker     = "bubblemap.fleet.breaker.v1"     // [Notice], of no user or device
 	OperatorActed    = "bubblemap.operator.acted.v1"    // [Act]
 	DeliveryFailed   = "bubblemap.delivery.failed.v1"   // [Failure]
+	DeliveryChecked  = "bubblemap.delivery.checked.v1"  // [Notice], sent only to a webhook that is being tested
 	CycleScored      = "bubblemap.cycle.scored.v1"      // [Scored]
 	RecordRejected   = "bubblemap.record.rejected.v1"   // [Rejection]
 )

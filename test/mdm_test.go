@@ -103,6 +103,21 @@ func TestAPhoneIsRestrictedLockedAndRestoredOnceItIsLinked(t *testing.T) {
 	}
 }
 
+func TestTheCheckTriesAWebhookAndAFixedReceiver(t *testing.T) {
+	t.Parallel()
+	webhook, idp := newReceiver(t), newReceiver(t)
+	s := newShell(t, hook(webhook, fmt.Sprintf("  caep: {issuer: 'https://us.example', push: [{name: idp, url: %q, audience: idp}]}\n", idp.URL)))
+	s.start()
+	idp.refuse(403)
+	if stdout, _, err := s.try("", "config", "check", "--connect"); err == nil || !strings.Contains(stdout, "caep-idp: the receiver answered 403") {
+		t.Errorf("got %q, %v", stdout, err)
+	}
+	idp.refuse(0)
+	if stdout := s.run("config", "check", "--connect"); strings.Count(stdout, ": ok\n") != 2 {
+		t.Errorf("got %q", stdout)
+	}
+}
+
 func TestAWrongKeyFailsTheCheck(t *testing.T) {
 	t.Parallel()
 	server := startNanoMDM(t, "127.0.0.1:1")

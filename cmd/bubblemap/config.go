@@ -24,10 +24,13 @@ func newConfigCommand() *cobra.Command {
 			rules, err := settings.Rules()
 			_, keysErr := settings.Keys()
 			_, hooksErr := settings.Webhooks()
-			_, pushesErr := settings.Pushes()
+			_, pushesErr := settings.Transmitter()
 			_, mdmErr := settings.MDMs()
 			if err = cmp.Or(err, keysErr, hooksErr, pushesErr, mdmErr); err != nil {
 				return err
+			}
+			for _, warning := range settings.Warnings() {
+				note(cmd, "Warning: %s", warning)
 			}
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "The settings are valid: mode %s, policy %s, %d levels, %d built-in and %d external schemes.\n",
 				settings.Mode, rules.BMap.Policy, rules.BMap.Levels, len(rules.Schemes), len(rules.External))

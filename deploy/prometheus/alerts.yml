@@ -60,3 +60,7 @@ groups:
         expr: sum by (destination) (increase(bubblemap_mdm_failures_total[1h])) > 0
         labels: {severity: critical}
         annotations: {summary: "Commands through {{ $labels.destination }} have failed."}
+      - alert: BubbleMapEventsHeld
+        expr: sum by (destination) (increase(bubblemap_deliveries_total{result="held"}[5m])) > 0
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.destination }} rejects our key, issuer or audience, so its events are held."}

@@ -35,7 +35,7 @@ func main() {
 			http.Error(w, "the signature is wrong", http.StatusUnauthorized)
 			return
 		}
-		if _, repeat := seen.LoadOrStore(e.ID, true); !repeat {
+		if _, repeat := seen.LoadOrStore(e.ID, true); !repeat && e.Type == event.PrivilegeChanged {
 			fmt.Printf("webhook: %q on %q is now %s (%s)\n", e.Data.User, e.Data.Device, e.Data.To.Name, e.Data.Reason)
 		}
 	})}

@@ -168,7 +168,7 @@ func (g *gate) release(ctx context.Context) (items []item, err error) {
 	}
 	for key, value := range g.withheld {
 		// If the deletion fails, the lock is only sent once more.
-		e := item{done: func(ctx context.Context) { _, _ = g.Store.Swap(ctx, stored.Withheld, key, value, nil) }}
+		e := item{Event: Event{Logged: b.Changed}, done: func(ctx context.Context) { _, _ = g.Store.Swap(ctx, stored.Withheld, key, value, nil) }}
 		if b.Discard || stored.Decode(value, &e.Raw) != nil || json.Unmarshal(e.Raw, &e.Event) != nil {
 			e.done(ctx)
 		} else {

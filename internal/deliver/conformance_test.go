@@ -44,7 +44,7 @@ func respond(status int, header http.Header) (*http.Response, error) {
 }
 
 func TestAWebhookConforms(t *testing.T) {
-	destination, err := webhook.New(secretURL, hookSecret)
+	destination, err := webhook.New(secretURL, hookSecret, "")
 	testenv.Must(t, err)
 	conforms(t, destination)
 }
@@ -124,11 +124,14 @@ func conforms(t *testing.T, destination deliver.Destination) {
 
 func TestAWebhookIsSignedWithEachSecret(t *testing.T) {
 	const next = "whsec_bmV3IG5ldyBuZXcgbmV3IG5ldyBuZXch"
-	destination, err := webhook.New(secretURL, hookSecret+" "+next)
+	destination, err := webhook.New(secretURL, hookSecret+" "+next, "Bearer theirs")
 	testenv.Must(t, err)
 	e := change(t, "a", lock, 1, true)
 	intercept(t, func(r *http.Request) (*http.Response, error) {
 		body, _ := io.ReadAll(r.Body)
+		if got := r.Header.Get("Authorization"); got != "Bearer theirs" {
+			t.Errorf("Authorization is %q", got)
+		}
 		for secret, want := range map[string]bool{hookSecret: true, next: true, "whsec_" + strings.Repeat("A", 32): false} {
 			checker, err := webhooks.NewWebhook(secret)
 			testenv.Must(t, err)
@@ -141,7 +144,7 @@ func TestAWebhookIsSignedWithEachSecret(t *testing.T) {
 	testenv.Must(t, destination.Send(t.Context(), e).Err)
 
 	for _, secrets := range []string{"", "whsec_c2hvcnQ=", hookSecret + " whsec_!"} {
-		if _, err := webhook.New(secretURL, secrets); err == nil {
+		if _, err := webhook.New(secretURL, secrets, ""); err == nil {
 			t.Errorf("%q was taken for a secret", secrets)
 		}
 	}

@@ -7,6 +7,7 @@ package deliver
 import (
 	"context"
 	"encoding/json"
+	"strconv"
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
@@ -53,6 +54,9 @@ const (
 	// Refused means that the fault lies with the event. It gets a few more attempts,
 	// in case the receiver was being deployed, and then becomes a dead letter.
 	Refused
+	// Held means that the receiver rejects our set-up, such as the signing key. The event
+	// is retried until that is mended, however long it takes.
+	Held
 )
 
 // Result is what came of one attempt.
@@ -76,7 +80,33 @@ type Route struct {
 	Version string
 	// Notices makes it a route for the device topic, in place of the privilege topic.
 	Notices bool
+	// ByUser keeps all of a user's events in order, and not only each device's.
+	ByUser bool
 	Destination
+}
+
+// line names the events that go out one at a time with this one.
+func (r Route) line(e Event) string {
+	if r.ByUser {
+		return e.Data.User
+	}
+	return e.Source
+}
+
+// Standing is where a device is now.
+type Standing struct {
+	// Level is that of its latest enforced event, and Sequence that of its latest event.
+	Level    int
+	Sequence uint64
+}
+
+// Standings returns those of a user's devices, by their ids. It leaves out any that cannot be read.
+type Standings func(ctx context.Context, user string) (map[string]Standing, error)
+
+// Number returns the event's sequence.
+func (e Event) Number() uint64 {
+	n, _ := strconv.ParseUint(e.Sequence, 10, 64)
+	return n
 }
 
 func (r Route) topic() stream.Topic {

@@ -31,6 +31,8 @@ type Dispatcher struct {
 		stream.Sink
 	}
 	Store state.Catalog
+	// Standings is needed only to send undelivered events again.
+	Standings Standings
 	// GiveUp is how long an event is retried.
 	GiveUp time.Duration
 	// Levels is the number of the level that is a lock.
@@ -52,7 +54,7 @@ func NewMetrics(r prometheus.Registerer) *Metrics {
 	auto := promauto.With(r)
 	return &Metrics{
 		attempts: auto.NewCounterVec(prometheus.CounterOpts{
-			Name: "bubblemap_deliveries_total", Help: "Attempts that were delivered or failed, and events that were abandoned or withheld.",
+			Name: "bubblemap_deliveries_total", Help: "Attempts that were delivered, failed or held, and events that were abandoned or withheld.",
 		}, []string{"destination", "result"}),
 		backlog: auto.NewGaugeVec(prometheus.GaugeOpts{
 			Name: "bubblemap_delivery_backlog", Help: "Events read and not yet delivered.",
@@ -60,6 +62,9 @@ func NewMetrics(r prometheus.Registerer) *Metrics {
 		breaker: auto.NewGauge(prometheus.GaugeOpts{Name: "bubblemap_breaker_open", Help: "1 while the breaker holds locks back."}),
 	}
 }
+
+// Held counts a time that a receiver has rejected the set-up.
+func (m *Metrics) Held(route string) { m.attempts.WithLabelValues(route, "held").Inc() }
 
 // Run starts and stops queues as routes and partitions come and go, until ctx ends.
 func (d *Dispatcher) Run(ctx context.Context) {
@@ -119,7 +124,7 @@ func (d *Dispatcher) holds(route string) bool {
 
 func (d *Dispatcher) serve(ctx context.Context, route Route) {
 	log := d.Log.With("destination", route.Name)
-	for _, result := range []string{"delivered", "failed", "abandoned"} {
+	for _, result := range []string{"delivered", "failed", "held", "abandoned"} {
 		d.Metrics.attempts.WithLabelValues(route.Name, result)
 	}
 	defer d.Metrics.backlog.DeleteLabelValues(route.Name)

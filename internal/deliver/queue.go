@@ -41,15 +41,18 @@ type queue struct {
 	intake sync.Mutex
 	seen   [2]map[string]bool // event ids, the latest first
 	gate   *gate
+	// resending is the requests whose events are in the queue, by key.
+	resending sync.Map
 	// extents is the topic as it was at the start.
 	extents []stream.Extent
 
 	mu          sync.Mutex
-	waiting     map[string][]item // by source
+	waiting     map[string][]item // by line
 	read        []topic.Mark      // by partition
 	pending     []list.List       // by partition: the topic.Mark of each event not yet done, in order
 	pausedUntil time.Time         // as the receiver asked
 	failing     bool              // whether the last attempt failed
+	held        bool              // whether one has been held since the last success
 	succeeded   time.Time         // when an attempt last succeeded
 }
 
@@ -86,6 +89,11 @@ func (q *queue) run(ctx context.Context) error {
 		for tick := 0; wait.For(working, saveEvery); tick++ {
 			if err := errors.Join(q.save(working, &saved), q.release(working)); err != nil {
 				return err
+			}
+			if tick%5 == 4 {
+				if err := q.resend(working); err != nil {
+					return err
+				}
 			}
 			if tick%25 != 24 {
 				continue
@@ -209,7 +217,7 @@ func (q *queue) release(ctx context.Context) error {
 func (q *queue) enqueue(ctx context.Context, head item) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	source := head.Source
+	source := q.route.line(head.Event)
 	q.waiting[source] = append(q.waiting[source], head)
 	if len(q.waiting[source]) > 1 {
 		return

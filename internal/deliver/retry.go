@@ -33,7 +33,7 @@ func (q *queue) deliver(ctx context.Context, e Event) bool {
 		}
 		receiverUp := result.Outcome == Refused || result.ReceiverUp
 		giveUp := refusals >= maxRefusals || time.Since(began) >= q.GiveUp || receiverUp && q.blocksOthers(e, began)
-		if giveUp && q.abandon(ctx, e, attempts, result.Err) == nil {
+		if giveUp && result.Outcome != Held && q.abandon(ctx, e, attempts, result.Err) == nil {
 			return true
 		}
 		if !wait.For(ctx, backoff/2+rand.N(backoff/2)) {
@@ -47,7 +47,7 @@ func (q *queue) deliver(ctx context.Context, e Event) bool {
 func (q *queue) blocksOthers(e Event, began time.Time) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return len(q.backlog) > maxBacklog*3/4 && (len(q.waiting[e.Source]) > 1 || q.succeeded.After(began.Add(maxBackoff)))
+	return len(q.backlog) > maxBacklog*3/4 && (len(q.waiting[q.route.line(e)]) > 1 || q.succeeded.After(began.Add(maxBackoff)))
 }
 
 // attempt sends an event once, when a request is free and any pause is over.
@@ -75,13 +75,18 @@ func (q *queue) attempt(ctx context.Context, e Event) Result {
 		if q.failing {
 			q.log.Info("deliveries succeed again")
 		}
-		q.failing, q.succeeded = false, time.Now()
+		q.failing, q.held, q.succeeded = false, false, time.Now()
 		q.Metrics.attempts.WithLabelValues(q.route.Name, "delivered").Inc()
 	} else if ctx.Err() == nil {
-		if !q.failing {
+		if result.Outcome == Held {
+			q.Metrics.Held(q.route.Name)
+		}
+		if result.Outcome == Held && !q.held {
+			q.log.Error("the receiver rejects the set-up, so its events are held", "error", result.Err)
+		} else if !q.failing {
 			q.log.Warn("a delivery failed; trying again", "error", result.Err)
 		}
-		q.failing = true
+		q.failing, q.held = true, q.held || result.Outcome == Held
 		q.Metrics.attempts.WithLabelValues(q.route.Name, "failed").Inc()
 	}
 	return result

@@ -138,6 +138,15 @@ func (x *tester) start() {
 		},
 		Partitions: 1, Broker: &x.log, Store: &x.store, GiveUp: time.Hour, Levels: lock, Breaker: x.breaker,
 		Log: slog.New(slog.DiscardHandler), Metrics: deliver.NewMetrics(nil),
+		Standings: func(_ context.Context, user string) (map[string]deliver.Standing, error) {
+			devices := map[string]deliver.Standing{}
+			for _, r := range x.log.Records(stream.Privilege) {
+				if e := (deliver.Event{}); json.Unmarshal(r.Value, &e) == nil && e.Data.User == user {
+					devices[e.Data.Device] = deliver.Standing{Level: e.Data.To.Level, Sequence: e.Number()}
+				}
+			}
+			return devices, nil
+		},
 	}
 	ctx, cancel := context.WithCancel(x.Context())
 	var running sync.WaitGroup

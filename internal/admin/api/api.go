@@ -73,6 +73,10 @@ func Routes(o operate.Operator) []web.Route {
 		route("DELETE /v1/users/{user}", web.Admin, http.StatusAccepted, func(r *http.Request, o operate.Operator) (any, error) {
 			return nil, withReason(r, o).Erase(r.Context(), r.PathValue("user"))
 		}),
+		route("POST /v1/redeliver", web.Admin, http.StatusAccepted, func(r *http.Request, o operate.Operator) (any, error) {
+			found, err := withReason(r, o).Redeliver(r.Context(), r.URL.Query().Get("destination"), time.Time{})
+			return map[string]int{"found": found}, err
+		}).Taking("destination"),
 		route("POST /v1/links", web.Admin, http.StatusOK, func(r *http.Request, o operate.Operator) (any, error) {
 			return o.Link(r.Context(), r.Body)
 		}),

@@ -172,6 +172,16 @@ paths:
   /v1/users/{user}:
     parameters: [{$ref: "#/components/parameters/User"}]
     delete: {operationId: eraseUser, summary: "Erase the user, and retrain the models that hold their rows", x-role: admin, parameters: *reason, responses: *accepted}
+  /v1/redeliver:
+    post:
+      operationId: redeliver
+      summary: Send undelivered events again, unless they have been overtaken
+      x-role: admin
+      parameters: [{name: destination, in: query, description: "Only this one, such as webhook-mdm", schema: {type: string}}, *why]
+      requestBody: *reasoned
+      responses:
+        "202": {description: The workers will send them, content: {application/json: {schema: {type: object, properties: {found: {type: integer}}}}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/breaker/release:
     post: {operationId: releaseBreaker, summary: Close the breaker and deliver the locks held back, x-role: admin, parameters: *reason, requestBody: *reasoned, responses: *accepted}
   /v1/breaker/discard:

@@ -1,6 +1,7 @@
 package fleet
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/decide/enrol"
+	"github.com/bubblemap/bubblemap/internal/deliver"
 	"github.com/bubblemap/bubblemap/internal/deliver/link"
 	"github.com/bubblemap/bubblemap/internal/deliver/mdm"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
@@ -91,14 +93,17 @@ func (f *Fleet) Device(ctx context.Context, user, id string) (Device, error) {
 	return f.describe(user, id, s), nil
 }
 
-// Level returns whether a device is locked, and the sequence of its latest event. That is 0
-// if the device is not known, or its state cannot be read.
-func (f *Fleet) Level(ctx context.Context, user, id string) (locked bool, sequence uint64, err error) {
-	d, err := f.Device(ctx, user, id)
-	if errors.Is(err, ErrUnknown) {
-		err = nil
+// Standings is a [deliver.Standings].
+func (f *Fleet) Standings(ctx context.Context, user string) (map[string]deliver.Standing, error) {
+	r, err := f.record(ctx, user)
+	if errors.Is(err, ErrUnknown) || errors.Is(err, stored.ErrUnreadable) {
+		return nil, nil
 	}
-	return d.Locked, d.Sequence, stored.IgnoreDamage(err)
+	devices := map[string]deliver.Standing{}
+	for id, s := range r.Devices {
+		devices[id] = deliver.Standing{Level: cmp.Or(s.Shadow.Enforced, s.Level.Level), Sequence: s.Events}
+	}
+	return devices, err
 }
 
 // Detail returns one device with its past.

@@ -66,7 +66,8 @@ func (o Operator) begin(ctx context.Context, e erasure) error {
 	for _, table := range []string{stored.Unannounced, stored.Staged} {
 		err = errors.Join(err, stored.DeleteUser(ctx, o.Store, table, 0, e.User))
 	}
-	if err = errors.Join(err, stored.DeleteUser(ctx, o.Store, stored.Withheld, 1, e.User), training.Leave(ctx, o.Store, e.User)); err != nil {
+	if err = errors.Join(err, stored.DeleteUser(ctx, o.Store, stored.Withheld, 1, e.User), stored.DeleteUser(ctx, o.Store, stored.Resends, 1, e.User),
+		training.Leave(ctx, o.Store, e.User)); err != nil {
 		return err
 	}
 	if err := o.Control.Send(ctx, control.Record{Kind: control.Erase, User: e.User, Device: control.AnyDevice}); err != nil {

@@ -37,7 +37,10 @@ type Operator struct {
 	Store   state.Catalog
 	Fleet   *fleet.Fleet
 	Control control.Sender
-	Output  stream.Sink
+	Output  interface {
+		stream.Source
+		stream.Sink
+	}
 	// Destinations names those that a link may be for, besides any that the workers have.
 	Destinations []string
 }

@@ -101,11 +101,18 @@ type Config struct {
 			Window time.Duration `yaml:"window"`
 		} `yaml:"breaker"`
 		CAEP struct {
-			Issuer  string   `yaml:"issuer"`
-			KeyFile string   `yaml:"key_file"`
-			Subject string   `yaml:"subject"`
-			Allow   []string `yaml:"allow"`
-			Push    []Push   `yaml:"push"`
+			Issuer        string     `yaml:"issuer"`
+			KeyFile       string     `yaml:"key_file"`
+			Subject       string     `yaml:"subject"`
+			SubjectIssuer string     `yaml:"subject_issuer"`
+			Receivers     []Receiver `yaml:"receivers"`
+			OAuth         struct {
+				Issuer   string `yaml:"issuer"`
+				Audience string `yaml:"audience"`
+				JWKSURL  string `yaml:"jwks_url"`
+			} `yaml:"oauth"`
+			Allow []string `yaml:"allow"`
+			Push  []Push   `yaml:"push"`
 		} `yaml:"caep"`
 	} `yaml:"deliver"`
 

@@ -91,6 +91,9 @@ func (c *Config) receivers() (names []string) {
 	for _, p := range c.Deliver.CAEP.Push {
 		names = append(names, strings.ToLower(p.Name))
 	}
+	for _, r := range c.Deliver.CAEP.Receivers {
+		names = append(names, strings.ToLower(r.Name))
+	}
 	for _, t := range c.API.Tokens {
 		if t.Role == string(web.Receiver) {
 			names = append(names, strings.ToLower(t.Name))

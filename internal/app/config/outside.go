@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"net"
@@ -8,9 +9,9 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/bubblemap/bubblemap/internal/deliver"
-	"github.com/bubblemap/bubblemap/internal/deliver/caep"
 	"github.com/bubblemap/bubblemap/internal/deliver/webhook"
 	"github.com/bubblemap/bubblemap/internal/infra/web"
 )
@@ -29,17 +30,10 @@ type Webhook struct {
 	Name      string `yaml:"name"`
 	URL       string `yaml:"url"`
 	SecretEnv string `yaml:"secret_env"`
+	// AuthorizationEnv holds the whole value of an Authorization header.
+	AuthorizationEnv string `yaml:"authorization_env"`
 	// Notices asks for the device topic as well.
 	Notices bool `yaml:"notices"`
-}
-
-// Push is a CAEP receiver that does not manage a stream of its own.
-type Push struct {
-	Name             string `yaml:"name"`
-	URL              string `yaml:"url"`
-	Audience         string `yaml:"audience"`
-	Format           string `yaml:"format"`
-	AuthorizationEnv string `yaml:"authorization_env"`
 }
 
 var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
@@ -91,27 +85,13 @@ func (c *Config) checkOutside(k *checker) {
 	k.need(d.GiveUpAfter > 0, "deliver.give_up_after", "must be above 0s")
 	k.need(0 <= d.Breaker.Share && d.Breaker.Share < 1, "deliver.breaker.share", "must be from 0 to below 1")
 	k.need(d.Breaker.Least >= 1 && d.Breaker.Window > 0, "deliver.breaker", "needs least and window above 0")
-	var hooks, pushes []string
+	var hooks []string
 	for i := range d.Webhooks {
 		w, key := &d.Webhooks[i], fmt.Sprintf("deliver.webhooks[%d]", i)
 		k.name(key, &w.Name, w.URL, &hooks)
 		k.need(w.SecretEnv != "", key, "needs secret_env")
 	}
-	if d.CAEP.Issuer = strings.TrimSuffix(d.CAEP.Issuer, "/"); d.CAEP.Issuer != "" || len(d.CAEP.Push)+len(d.CAEP.Allow) > 0 {
-		u := k.web("deliver.caep.issuer", d.CAEP.Issuer)
-		k.need(u.Path == "" && u.RawQuery == "", "deliver.caep.issuer", "must have no path")
-	}
-	k.oneOf("deliver.caep.subject", &d.CAEP.Subject, "complex", "email")
-	for i, allowed := range d.CAEP.Allow {
-		k.web(fmt.Sprintf("deliver.caep.allow[%d]", i), allowed)
-	}
-	for i := range d.CAEP.Push {
-		p, key := &d.CAEP.Push[i], fmt.Sprintf("deliver.caep.push[%d]", i)
-		k.name(key, &p.Name, p.URL, &pushes)
-		if k.need(p.Audience != "", key, "needs audience"); p.Format != "" {
-			k.oneOf(key+".format", &p.Format, "caep", "okta")
-		}
-	}
+	c.checkCAEP(k)
 }
 
 // Keys returns the API tokens, by their hashes.
@@ -131,7 +111,11 @@ func (c *Config) Keys() (map[[sha256.Size]byte]web.Key, error) {
 // Webhooks returns a route for each webhook, and another if it asks for notices.
 func (c *Config) Webhooks() (routes []deliver.Route, err error) {
 	for i, w := range c.Deliver.Webhooks {
-		destination, err := webhook.New(w.URL, c.getenv(w.SecretEnv))
+		authorization, err := c.header(w.AuthorizationEnv)
+		if err != nil {
+			return nil, fmt.Errorf("deliver.webhooks[%d]: %w", i, err)
+		}
+		destination, err := webhook.New(w.URL, c.getenv(w.SecretEnv), authorization)
 		if err != nil {
 			return nil, fmt.Errorf("deliver.webhooks[%d]: the variable %s %w", i, w.SecretEnv, err)
 		}
@@ -143,19 +127,40 @@ func (c *Config) Webhooks() (routes []deliver.Route, err error) {
 	return routes, nil
 }
 
-// Pushes returns the CAEP receivers that the operator has set up.
-func (c *Config) Pushes() (streams []caep.Stream, err error) {
-	for i, p := range c.Deliver.CAEP.Push {
-		s := caep.Stream{ID: p.Name, Audience: p.Audience, URL: p.URL}
-		if p.AuthorizationEnv != "" {
-			if s.Authorization = strings.TrimSpace(c.getenv(p.AuthorizationEnv)); s.Authorization == "" {
-				return nil, fmt.Errorf("deliver.caep.push[%d]: the variable %s is empty", i, p.AuthorizationEnv)
-			}
-		}
-		if p.Format == "okta" {
-			s.Requested = []string{caep.SessionRevoked, caep.OktaDeviceRisk}
-		}
-		streams = append(streams, s)
+// header returns the value of a header that a variable holds, if one is named.
+func (c *Config) header(variable string) (string, error) {
+	if variable == "" {
+		return "", nil
 	}
-	return streams, nil
+	value := strings.TrimSpace(c.getenv(variable))
+	if value == "" || strings.ContainsFunc(value, unicode.IsControl) {
+		return "", fmt.Errorf("the variable %s is empty, or has a line break", variable)
+	}
+	return value, nil
+}
+
+// Warnings names the settings that would send events or secrets in clear.
+func (c *Config) Warnings() (warnings []string) {
+	check := func(raw, key string, args ...any) {
+		if u, err := url.Parse(raw); err == nil && u.Scheme == "http" && !IsLoopback(net.JoinHostPort(u.Hostname(), "80")) {
+			warnings = append(warnings, fmt.Sprintf(key, args...)+" is plain HTTP beyond loopback: use https://")
+		}
+	}
+	d := &c.Deliver
+	check(d.CAEP.Issuer, "deliver.caep.issuer")
+	check(cmp.Or(d.CAEP.OAuth.JWKSURL, d.CAEP.OAuth.Issuer), "deliver.caep.oauth")
+	for i, allowed := range d.CAEP.Allow {
+		check(allowed, "deliver.caep.allow[%d]", i)
+	}
+	for i, p := range d.CAEP.Push {
+		check(p.URL, "deliver.caep.push[%d]", i)
+	}
+	for i, w := range d.Webhooks {
+		check(w.URL, "deliver.webhooks[%d]", i)
+	}
+	for i, m := range d.MDM {
+		check(m.URL, "deliver.mdm[%d]", i)
+		check(strings.TrimPrefix(m.TokenURL, m.URL), "deliver.mdm[%d].token_url", i)
+	}
+	return warnings
 }

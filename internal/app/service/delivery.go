@@ -15,6 +15,9 @@ import (
 
 // openDelivery sets up the destinations, and returns their HTTP routes.
 func (s *Service) openDelivery(ctx context.Context, c *config.Config) ([]web.Route, error) {
+	for _, warning := range c.Warnings() {
+		s.Pipeline.Log.Warn(warning)
+	}
 	fixed, err := c.Webhooks()
 	if err != nil {
 		return nil, err
@@ -30,7 +33,7 @@ func (s *Service) openDelivery(ctx context.Context, c *config.Config) ([]web.Rou
 	}
 	s.dispatcher = &deliver.Dispatcher{
 		Routes: func(context.Context) ([]deliver.Route, error) { return slices.Clone(fixed), nil },
-		Held:   s.Pipeline.Partitions, Partitions: s.health.partitions, Broker: s.Output, Store: s.Store,
+		Held:   s.Pipeline.Partitions, Partitions: s.health.partitions, Broker: s.Output, Store: s.Store, Standings: s.Operator.Fleet.Standings,
 		GiveUp: c.Deliver.GiveUpAfter, Levels: len(c.BMap.Levels), Log: s.Pipeline.Log, Metrics: deliver.NewMetrics(s.registry),
 		Breaker: deliver.Breaker{Share: breaker.Share, Least: breaker.Least, Window: breaker.Window, Fleet: func(ctx context.Context) (int, error) {
 			summary, err := s.Operator.Fleet.Summary(ctx)
@@ -39,19 +42,14 @@ func (s *Service) openDelivery(ctx context.Context, c *config.Config) ([]web.Rou
 	}
 
 	var routes []web.Route
-	if settings := c.Deliver.CAEP; settings.Issuer != "" {
-		t := &caep.Transmitter{
-			Issuer: settings.Issuer, Allow: settings.Allow, EmailSubjects: settings.Subject == "email", Levels: len(c.BMap.Levels),
-			Store: s.Store, Source: s.Output,
-			Audit: func(ctx context.Context, receiver string, act event.Act) error {
-				return s.Operator.As(receiver).Audit(ctx, act)
-			},
-		}
-		if t.Fixed, err = c.Pushes(); err != nil {
-			return nil, err
-		}
-		if err := t.LoadKey(ctx, settings.KeyFile); err != nil {
-			return nil, fmt.Errorf("deliver.caep.key_file: %w", err)
+	t, err := s.client.transmitter(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if s.transmitter = t; t != nil {
+		t.Source, t.Standings, t.Metrics, t.Log = s.Output, s.dispatcher.Standings, s.dispatcher.Metrics, s.Pipeline.Log
+		t.Audit = func(ctx context.Context, receiver string, act event.Act) error {
+			return s.Operator.As(receiver).Audit(ctx, act)
 		}
 		routes = t.HTTP()
 		s.dispatcher.Routes = func(ctx context.Context) ([]deliver.Route, error) {
@@ -68,4 +66,22 @@ func (s *Service) openDelivery(ctx context.Context, c *config.Config) ([]web.Rou
 		err = deliver.Introduce(ctx, s.Store, s.Output, all[i], s.newStore)
 	}
 	return append(routes, results), err
+}
+
+// transmitter returns the CAEP transmitter with its key, or nil if there is none.
+func (c *Client) transmitter(ctx context.Context) (*caep.Transmitter, error) {
+	t, err := c.Config.Transmitter()
+	if t == nil {
+		return nil, err
+	}
+	keyFile := c.Config.Deliver.CAEP.KeyFile
+	if t.Store = c.store; keyFile == "" {
+		if t.Store, err = c.Store(ctx, false); err != nil {
+			return nil, fmt.Errorf("the CAEP key is in the store: %w", err)
+		}
+	}
+	if err := t.LoadKey(ctx, keyFile); err != nil {
+		return nil, fmt.Errorf("deliver.caep.key_file: %w", err)
+	}
+	return t, nil
 }

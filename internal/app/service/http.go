@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -21,6 +22,7 @@ import (
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/admin/api"
 	"github.com/bubblemap/bubblemap/internal/app/config"
+	"github.com/bubblemap/bubblemap/internal/deliver/caep"
 	"github.com/bubblemap/bubblemap/internal/infra/embedded"
 	"github.com/bubblemap/bubblemap/internal/infra/web"
 	"github.com/bubblemap/bubblemap/internal/intake/ingest"
@@ -73,6 +75,9 @@ func (s *Service) route(c *config.Config, log *slog.Logger, more []web.Route) er
 		return err
 	}
 	guard := &web.Guard{Keys: keys, Loopback: config.IsLoopback(c.HTTP), Log: log}
+	if o := c.Deliver.CAEP.OAuth; o.Issuer != "" {
+		guard.Receiver = (&caep.Authorizer{Issuer: o.Issuer, Audience: cmp.Or(o.Audience, c.Deliver.CAEP.Issuer), KeysURL: o.JWKSURL}).Receiver
+	}
 	for _, host := range c.API.Hosts {
 		guard.Hosts = append(guard.Hosts, strings.ToLower(host))
 	}

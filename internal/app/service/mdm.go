@@ -16,7 +16,7 @@ func (s *Service) openMDMs(ctx context.Context, c *config.Config) (routes []deli
 	if err != nil {
 		return nil, results, err
 	}
-	around := mdm.Surroundings{Store: s.Store, Level: s.Operator.Fleet.Level, Notices: s.Output, Log: s.Pipeline.Log, Metrics: mdm.NewMetrics(s.registry)}
+	around := mdm.Surroundings{Store: s.Store, Standings: s.Operator.Fleet.Standings, Notices: s.Output, Log: s.Pipeline.Log, Metrics: mdm.NewMetrics(s.registry)}
 	for _, connector := range connectors {
 		connector.Surroundings = around
 		routes = append(routes, deliver.Route{Name: "mdm-" + connector.Name, Destination: connector})

@@ -13,6 +13,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/admin/operate"
 	"github.com/bubblemap/bubblemap/internal/app/config"
 	"github.com/bubblemap/bubblemap/internal/deliver"
+	"github.com/bubblemap/bubblemap/internal/deliver/caep"
 	"github.com/bubblemap/bubblemap/internal/infra/embedded"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
@@ -41,11 +42,12 @@ type Service struct {
 	Routes             []web.Route
 	Operator           operate.Operator
 
-	client     Client
-	newStore   bool // no service had used it
-	dispatcher *deliver.Dispatcher
-	registry   *prometheus.Registry
-	health     health
+	client      Client
+	newStore    bool // no service had used it
+	dispatcher  *deliver.Dispatcher
+	transmitter *caep.Transmitter // nil without CAEP
+	registry    *prometheus.Registry
+	health      health
 }
 
 // Open starts or connects to all that the settings call for. An unreachable
@@ -185,6 +187,9 @@ func (s *Service) Run(ctx context.Context) {
 	sweeper := &operate.Sweeper{Operator: s.Operator, Partitions: p.Partitions, Log: p.Log, Devices: operate.NewGauge(s.registry)}
 	running.Go(func() { sweeper.Run(ctx) })
 	running.Go(func() { s.dispatcher.Run(ctx) })
+	if s.transmitter != nil {
+		running.Go(func() { s.transmitter.Run(ctx) })
+	}
 	running.Go(func() { s.Operators.serve(ctx, p.Log) })
 	running.Go(func() { s.Devices.serve(ctx, p.Log) })
 	running.Wait()

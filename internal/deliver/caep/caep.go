@@ -14,12 +14,14 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
 
 	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/deliver"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
@@ -31,14 +33,20 @@ type Transmitter struct {
 	Issuer string
 	// Allow is the URLs at or below which receivers may have events pushed.
 	Allow []string
-	// EmailSubjects names only the user, for receivers that know no devices.
-	EmailSubjects bool
+	// Naming is how subjects are named for a receiver that is not in Receivers, which is by name in lower case.
+	Naming    Naming
+	Receivers map[string]Naming
+	// OAuth says that receivers may also call with access tokens.
+	OAuth bool
 	// Fixed is the receivers that the operator has set up.
 	Fixed []Stream
 	// Levels is the number of the level that is a lock.
-	Levels int
-	Store  state.Catalog
-	Source stream.Source
+	Levels    int
+	Store     state.Catalog
+	Source    stream.Source
+	Standings deliver.Standings
+	Metrics   *deliver.Metrics
+	Log       *slog.Logger
 	// Audit records a receiver's change to its streams.
 	Audit func(ctx context.Context, receiver string, act event.Act) error
 

@@ -3,10 +3,12 @@ package caep_test
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"io"
 	"log/slog"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"path"
@@ -35,34 +37,40 @@ const allowed = "https://idp.example/events"
 // tester is a transmitter with its queue, in fake time, and the receiver "idp".
 type tester struct {
 	*testing.T
-	log     memory.Log
-	store   memory.Store
-	handler http.Handler
-	audit   []string
+	log         memory.Log
+	store       memory.Store
+	handler     http.Handler
+	audit       []string
+	transmitter *caep.Transmitter
+	guard       *web.Guard
 
-	mu     sync.Mutex
-	refuse string   // the type of event that gets a 400
-	pushed []string // as "alice session-revoked"
+	mu      sync.Mutex
+	refuse  string                      // the type of event that gets a 400
+	because string                      // and the body of that answer
+	pushed  []string                    // as "alice session-revoked"
+	tokens  []string                    // the claims of each that was taken
+	devices map[string]deliver.Standing // of every user
 }
 
 func test(t *testing.T, body func(*tester)) {
 	synctest.Test(t, func(t *testing.T) {
-		x := &tester{T: t}
+		x := &tester{T: t, devices: map[string]deliver.Standing{}}
 		defer func(was http.RoundTripper) { post.Client.Transport = was }(post.Client.Transport)
 		post.Client.Transport = x
 		transmitter := &caep.Transmitter{
-			Allow: []string{allowed}, Levels: 4, Store: &x.store, Source: &x.log,
+			Issuer: "https://us.example", Allow: []string{allowed}, Levels: 4, Store: &x.store, Source: &x.log,
+			Standings: x.standings, Metrics: deliver.NewMetrics(nil), Log: slog.New(slog.DiscardHandler), Receivers: map[string]caep.Naming{},
 			Audit: func(_ context.Context, receiver string, act event.Act) error {
 				x.audit = append(x.audit, receiver+" "+act.Action)
 				return nil
 			},
 		}
 		testenv.Must(t, transmitter.LoadKey(t.Context(), ""))
-		guard := web.Guard{Log: slog.New(slog.DiscardHandler), Keys: map[[sha256.Size]byte]web.Key{}}
+		guard := &web.Guard{Log: slog.New(slog.DiscardHandler), Keys: map[[sha256.Size]byte]web.Key{}}
 		for _, name := range []string{"idp", "other"} {
 			guard.Keys[sha256.Sum256([]byte(name))] = web.Key{Name: name, Role: web.Receiver}
 		}
-		x.handler = guard.Handler(transmitter.HTTP())
+		x.transmitter, x.guard, x.handler = transmitter, guard, guard.Handler(transmitter.HTTP())
 		dispatcher := deliver.Dispatcher{
 			Routes: transmitter.Routes, Held: func() []int { return []int{0} }, Partitions: 1, Broker: &x.log, Store: &x.store,
 			GiveUp: time.Hour, Levels: 4, Log: guard.Log, Metrics: deliver.NewMetrics(nil),
@@ -70,10 +78,17 @@ func test(t *testing.T, body func(*tester)) {
 		ctx, cancel := context.WithCancel(t.Context())
 		var running sync.WaitGroup
 		running.Go(func() { dispatcher.Run(ctx) })
+		running.Go(func() { transmitter.Run(ctx) })
 		defer running.Wait()
 		defer cancel()
 		body(x)
 	})
+}
+
+func (x *tester) standings(context.Context, string) (map[string]deliver.Standing, error) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	return maps.Clone(x.devices), nil
 }
 
 func (x *tester) RoundTrip(r *http.Request) (*http.Response, error) {
@@ -90,7 +105,10 @@ func (x *tester) RoundTrip(r *http.Request) (*http.Response, error) {
 	for kind := range claims.Events {
 		if kind == x.refuse {
 			answer.WriteHeader(http.StatusBadRequest)
+			_, _ = answer.WriteString(x.because)
 		} else {
+			payload, _ := base64.RawURLEncoding.DecodeString(strings.Split(string(token), ".")[1])
+			x.tokens = append(x.tokens, string(payload))
 			x.pushed = append(x.pushed, claims.Subject.User.ID+" "+path.Base(kind))
 		}
 	}

@@ -24,13 +24,17 @@ func (t *Transmitter) HTTP() []web.Route {
 	fixed := func(body any) func(*http.Request, string) (int, any, error) {
 		return func(*http.Request, string) (int, any, error) { return http.StatusOK, body, nil }
 	}
+	schemes := []object{{"spec_urn": "urn:ietf:rfc:6750"}}
+	if t.OAuth {
+		schemes = append([]object{{"spec_urn": "urn:ietf:rfc:6749"}}, schemes...)
+	}
 	byID := []string{"stream_id"}
 	return []web.Route{
 		{Pattern: "GET /.well-known/ssf-configuration", Handle: fixed(object{
 			"spec_version": "1_0", "issuer": t.Issuer, "jwks_uri": t.Issuer + "/ssf/jwks",
 			"delivery_methods_supported": []string{push, poll}, "configuration_endpoint": t.Issuer + "/ssf/stream",
 			"status_endpoint": t.Issuer + "/ssf/status", "verification_endpoint": t.Issuer + "/ssf/verify",
-			"authorization_schemes": []object{{"spec_urn": "urn:ietf:rfc:6750"}}, "default_subjects": "ALL",
+			"authorization_schemes": schemes, "default_subjects": "ALL",
 		})},
 		{Pattern: "GET /ssf/jwks", Handle: fixed(jose.JSONWebKeySet{Keys: []jose.JSONWebKey{t.public}})},
 		{Pattern: "POST /ssf/stream", Role: web.Receiver, Handle: t.create},
@@ -56,6 +60,9 @@ type request struct {
 	Requested             []string `json:"events_requested"`
 	Description           *string
 	Status, Reason, State string
+	Issuer                *string `json:"iss"`
+	// Audience is one name, or a list.
+	Audience any `json:"aud"`
 }
 
 // open reads a request, and the stream that it names in its body or its URL.
@@ -165,12 +172,24 @@ func (t *Transmitter) read(r *http.Request, receiver string) (int, any, error) {
 	return http.StatusOK, t.describe(s), err
 }
 
+// checkOurs refuses an update that repeats what the transmitter sets, and gets it wrong.
+func (t *Transmitter) checkOurs(q request, s Stream) error {
+	audience := q.Audience
+	if list, ok := audience.([]any); ok && len(list) == 1 {
+		audience = list[0]
+	}
+	if name, _ := audience.(string); q.Issuer != nil && *q.Issuer != t.Issuer || audience != nil && name != s.Audience {
+		return web.Errorf(http.StatusBadRequest, "iss and aud cannot be changed: they are %s and %s", t.Issuer, s.Audience)
+	}
+	return nil
+}
+
 func (t *Transmitter) update(r *http.Request, receiver string) (int, any, error) {
 	q, s, err := t.open(r, receiver)
 	if r.Method == http.MethodPut { // what is left out is deleted
-		s = Stream{ID: s.ID, Audience: s.Audience, Status: s.Status, Reason: s.Reason}
+		s = Stream{ID: s.ID, Audience: s.Audience, Status: s.Status, Reason: s.Reason, Stopped: s.Stopped, Untold: s.Untold}
 	}
-	if err = cmp.Or(err, t.apply(q, &s)); err == nil {
+	if err = cmp.Or(err, t.checkOurs(q, s), t.apply(q, &s)); err == nil {
 		err = t.save(r.Context(), s, "stream_update")
 	}
 	return http.StatusOK, t.describe(s), err
@@ -191,6 +210,9 @@ func (t *Transmitter) remove(r *http.Request, receiver string) (int, any, error)
 
 func (t *Transmitter) status(r *http.Request, receiver string) (int, any, error) {
 	_, s, err := t.open(r, receiver)
+	if s.Status == enabled && s.URL != "" && !t.allowed(s.URL) {
+		s.Status, s.Reason = paused, "endpoint_url is no longer on the operator's allow-list"
+	}
 	return http.StatusOK, object{"stream_id": s.ID, "status": s.Status, "reason": s.Reason}, err
 }
 
@@ -199,16 +221,26 @@ func (t *Transmitter) setStatus(r *http.Request, receiver string) (int, any, err
 	q, s, err := t.open(r, receiver)
 	switch {
 	case err != nil:
-	case !slices.Contains([]string{enabled, paused, disabled}, q.Status):
-		err = web.Errorf(http.StatusBadRequest, "status must be enabled, paused or disabled")
-	case s.Status == disabled: // what happened meanwhile is dropped
-		err = cmp.Or(deliver.Skip(ctx, t.Store, t.Source, s.route()), t.dequeue(ctx, s, func(string) bool { return true }))
+	case s.Stopped:
+		err = web.Errorf(http.StatusForbidden, "an operator has stopped the stream")
+	default:
+		err = t.change(ctx, &s, q.Status, q.Reason)
 	}
-	s.Status, s.Reason = q.Status, q.Reason
 	if err == nil {
 		err = t.save(ctx, s, "stream_status")
 	}
 	return http.StatusOK, object{"stream_id": s.ID, "status": s.Status, "reason": s.Reason}, err
+}
+
+func (t *Transmitter) change(ctx context.Context, s *Stream, status, reason string) (err error) {
+	if !slices.Contains([]string{enabled, paused, disabled}, status) {
+		return web.Errorf(http.StatusBadRequest, "status must be enabled, paused or disabled")
+	}
+	if s.Status == disabled { // what happened meanwhile is dropped
+		err = cmp.Or(deliver.Skip(ctx, t.Store, t.Source, s.route()), t.dequeue(ctx, *s, func(string) bool { return true }))
+	}
+	s.Status, s.Reason = status, reason
+	return err
 }
 
 // verify sends a verification event. A push is tried once, after the answer: if it
@@ -218,7 +250,7 @@ func (t *Transmitter) verify(r *http.Request, receiver string) (int, any, error)
 	if err != nil || s.Status == disabled || s.URL != "" && !t.allowed(s.URL) {
 		return http.StatusNoContent, nil, err
 	}
-	sig := signal{id: newID(), kind: verification, subject: object{"format": "opaque", "id": s.ID}, body: object{}}
+	sig := s.about(verification, object{})
 	if q.State != "" {
 		sig.body["state"] = q.State
 	}

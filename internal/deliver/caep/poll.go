@@ -23,6 +23,7 @@ const (
 	// maxQueued is what waits in the store for a poll. More waits in the topic.
 	maxQueued = 500
 	longPoll  = 25 * time.Second
+	holdFor   = 30 * time.Second
 )
 
 // queued is a token that has not been acknowledged.
@@ -30,6 +31,8 @@ type queued struct {
 	ID    string `cbor:"ID"`
 	Token string `cbor:"Token"`
 	At    int64  `cbor:"At"` // Unix nanoseconds
+	// HeldUntil is when a token that was rejected for the set-up is offered again, with those after it.
+	HeldUntil int64 `cbor:"HeldUntil,omitempty"`
 }
 
 func (s Stream) table() string { return "sets" + s.ID }
@@ -46,7 +49,7 @@ func (t *Transmitter) enqueue(ctx context.Context, s Stream, id, token string) e
 		err = errors.New("the receiver has stopped polling, or does not acknowledge")
 	}
 	if err == nil { // one that is there already keeps its place
-		_, err = t.Store.Swap(ctx, s.table(), id, nil, stored.Encode(queued{id, token, time.Now().UnixNano()}))
+		_, err = t.Store.Swap(ctx, s.table(), id, nil, stored.Encode(queued{ID: id, Token: token, At: time.Now().UnixNano()}))
 	}
 	return err
 }
@@ -60,12 +63,52 @@ func (t *Transmitter) dequeue(ctx context.Context, s Stream, chosen func(id stri
 	})
 }
 
+// offered returns the tokens that a poll may have now.
+func (t *Transmitter) offered(ctx context.Context, s Stream) ([]queued, error) {
+	all, err := t.queue(ctx, s)
+	if s.Status != enabled {
+		return slices.DeleteFunc(all, func(q queued) bool { return !strings.HasPrefix(q.ID, statusPrefix) }), err
+	}
+	if held := slices.IndexFunc(all, func(q queued) bool { return q.HeldUntil > time.Now().UnixNano() }); held >= 0 {
+		all = all[:held]
+	}
+	return all, err
+}
+
+// noteRejections audits a receiver's reasons, and holds the tokens that it rejects for the set-up.
+func (t *Transmitter) noteRejections(ctx context.Context, s Stream, rejections map[string]rejection) error {
+	if len(rejections) == 0 {
+		return nil
+	}
+	var reasons []string
+	var setUp error
+	for _, id := range slices.Sorted(maps.Keys(rejections)) {
+		why := rejections[id]
+		if reasons = append(reasons, fmt.Sprintf("%s (%v)", id, why)); !why.ofSetUp() {
+			continue
+		}
+		setUp = why
+		err := stored.Update(ctx, t.Store, s.table(), id, func(q *queued) bool {
+			q.HeldUntil = time.Now().Add(holdFor).UnixNano()
+			return q.ID != ""
+		})
+		if err != nil {
+			return err
+		}
+	}
+	if setUp != nil {
+		t.Metrics.Held(s.route())
+		t.Log.Error("the receiver rejects the set-up, so its events are held", "destination", s.route(), "error", setUp)
+	}
+	return t.Audit(ctx, s.Audience, event.Act{Action: "stream_rejected_events", Detail: fmt.Sprintf("%s: %.2000s", s.ID, strings.Join(reasons, " "))})
+}
+
 func (t *Transmitter) poll(r *http.Request, receiver string) (int, any, error) {
 	q := struct {
 		MaxEvents         int
 		ReturnImmediately bool
 		Ack               []string
-		SetErrs           map[string]struct{ Err string }
+		SetErrs           map[string]rejection
 	}{MaxEvents: 100}
 	ctx := r.Context()
 	s, err := t.owned(ctx, receiver, r.PathValue("stream"))
@@ -75,21 +118,18 @@ func (t *Transmitter) poll(r *http.Request, receiver string) (int, any, error) {
 	if s.URL != "" || q.MaxEvents < 0 {
 		return 0, nil, web.Errorf(http.StatusBadRequest, "the stream is pushed, or maxEvents is negative")
 	}
-	if len(q.SetErrs) > 0 {
-		detail := fmt.Sprintf("%s: %.2000s", s.ID, strings.Join(slices.Sorted(maps.Keys(q.SetErrs)), " "))
-		if err := t.Audit(ctx, receiver, event.Act{Action: "stream_rejected_events", Detail: detail}); err != nil {
-			return 0, nil, err
-		}
+	if err := t.noteRejections(ctx, s, q.SetErrs); err != nil {
+		return 0, nil, err
 	}
 	err = t.dequeue(ctx, s, func(id string) bool {
-		_, failed := q.SetErrs[id]
-		return failed || slices.Contains(q.Ack, id)
+		why, failed := q.SetErrs[id]
+		return failed && !why.ofSetUp() || slices.Contains(q.Ack, id)
 	})
 
 	var all []queued
-	for began := time.Now(); err == nil && s.Status == enabled; {
-		all, err = t.queue(ctx, s)
-		if len(all) > 0 || q.ReturnImmediately || q.MaxEvents == 0 || time.Since(began) > longPoll || !wait.For(ctx, 100*time.Millisecond) {
+	for began := time.Now(); err == nil; {
+		all, err = t.offered(ctx, s)
+		if len(all) > 0 || s.Status != enabled || q.ReturnImmediately || q.MaxEvents == 0 || time.Since(began) > longPoll || !wait.For(ctx, 100*time.Millisecond) {
 			break
 		}
 	}

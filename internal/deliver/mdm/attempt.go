@@ -40,7 +40,8 @@ func (c *Connector) attempt(ctx context.Context, user, id string) error {
 		return nil
 	}
 	// The store may be behind the event, or have lost the device. The event then stands.
-	locked, sequence, err := c.Level(ctx, user, command.Device)
+	devices, err := c.Standings(ctx, user)
+	locked, sequence := devices[command.Device].Level >= c.Levels, devices[command.Device].Sequence
 	if err != nil {
 		return err
 	}

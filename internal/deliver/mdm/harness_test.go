@@ -53,10 +53,10 @@ func run(t *testing.T, s mdm.Settings, server http.Handler, test func(*tester)) 
 		x := &tester{T: t, Connector: mdm.New(s), level: 1, server: server}
 		x.Surroundings = mdm.Surroundings{
 			Store: &x.store, Notices: &x.log, Log: slog.New(slog.DiscardHandler), Metrics: mdm.NewMetrics(nil),
-			Level: func(context.Context, string, string) (bool, uint64, error) {
+			Standings: func(context.Context, string) (map[string]deliver.Standing, error) {
 				x.mu.Lock()
 				defer x.mu.Unlock()
-				return x.level == locked, x.sequence, nil
+				return map[string]deliver.Standing{"phone": {Level: x.level, Sequence: x.sequence}}, nil
 			},
 		}
 		was := post.Client.Transport

@@ -13,7 +13,6 @@ import (
 	"hash/maphash"
 	"log/slog"
 	"slices"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -73,13 +72,11 @@ type Connector struct {
 
 // Surroundings is what a connector needs of the service.
 type Surroundings struct {
-	Store state.Catalog
-	// Level returns whether a device is locked now, and the sequence of its latest event,
-	// which is 0 for one that is not known.
-	Level   func(ctx context.Context, user, device string) (locked bool, sequence uint64, err error)
-	Notices stream.Sink
-	Log     *slog.Logger
-	Metrics *Metrics
+	Store     state.Catalog
+	Standings deliver.Standings
+	Notices   stream.Sink
+	Log       *slog.Logger
+	Metrics   *Metrics
 }
 
 // New returns a connector of one of the [Kinds].
@@ -135,7 +132,7 @@ func (c *Connector) Send(ctx context.Context, e deliver.Event) deliver.Result {
 
 // plan returns the commands that an event calls for, given the user's earlier ones.
 func (c *Connector) plan(e deliver.Event, earlier []Command) (commands []Command) {
-	sequence, _ := strconv.ParseUint(e.Sequence, 10, 64)
+	sequence := e.Number()
 	command := func(action Action) Command {
 		now := time.Now().UTC()
 		return Command{

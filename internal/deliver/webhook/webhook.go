@@ -7,6 +7,7 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"net/http"
 	"strconv"
@@ -19,16 +20,16 @@ import (
 )
 
 type webhook struct {
-	url  string
-	keys [][]byte
+	url, authorization string
+	keys               [][]byte
 }
 
 var errSecret = errors.New("must hold whsec_ and a key in base64, as from: echo whsec_$(openssl rand -base64 32)")
 
 // New returns a webhook. While a secret is being replaced, secrets holds both, with
-// a space between.
-func New(url, secrets string) (deliver.Destination, error) {
-	w := webhook{url: url}
+// a space between. The value of an Authorization header may be empty.
+func New(url, secrets, authorization string) (deliver.Destination, error) {
+	w := webhook{url: url, authorization: authorization}
 	for secret := range strings.FieldsSeq(secrets) {
 		key, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(secret, "whsec_"))
 		if err != nil || len(key) < 16 {
@@ -51,8 +52,25 @@ func (w webhook) Send(ctx context.Context, e deliver.Event) deliver.Result {
 		mac.Write(e.Raw)
 		signatures[i] = "v1," + base64.StdEncoding.EncodeToString(mac.Sum(nil))
 	}
-	return post.Send(ctx, w.url, http.Header{
+	header := http.Header{
 		"Content-Type": {event.ContentType}, "Webhook-Id": {e.ID},
 		"Webhook-Timestamp": {now}, "Webhook-Signature": {strings.Join(signatures, " ")},
-	}, e.Raw)
+	}
+	if w.authorization != "" {
+		header.Set("Authorization", w.authorization)
+	}
+	return post.Send(ctx, w.url, header, e.Raw)
+}
+
+// Check implements [deliver.Checker], with a signed event that is about no device.
+func (w webhook) Check(ctx context.Context) error {
+	probe, err := event.New(event.DeliveryChecked, "/operators", time.Now().UnixMilli(), 0, event.Notice{Detail: "This is a test of the webhook."})
+	e := deliver.Event{}
+	if e.ID = probe.ID; err == nil {
+		e.Raw, err = json.Marshal(probe)
+	}
+	if err != nil {
+		return err
+	}
+	return w.Send(ctx, e).Err
 }

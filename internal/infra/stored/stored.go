@@ -49,6 +49,7 @@ const (
 	Erasures    = "erasures"    // user: an erasure that is under way
 	Positions   = "positions"   // destination: a topic.Mark in each partition of the privilege topic
 	Withheld    = "withheld"    // destination.user.device: a lock that the breaker holds back
+	Resends     = "resends"     // destination.user.device: undelivered events that an operator wants sent again
 	Streams     = "streams"     // id: a Shared Signals stream; "sets<id>" is the table of its events to be polled
 	Tokens      = "tokens"      // id: a device's token
 	Links       = "links"       // user: link.Links

@@ -23,6 +23,8 @@ type Guard struct {
 	// Keys is by the SHA-256 of each token. If there are none, every caller is an
 	// admin, which is safe only on loopback.
 	Keys map[[sha256.Size]byte]Key
+	// Receiver, if it is set, names a caller of a receiver's route whose token is not in Keys.
+	Receiver func(*http.Request) (string, error)
 	// Loopback turns on the check of the Host header, which keeps a web page from
 	// reaching the listener under a name of its own. Hosts are allowed besides
 	// localhost.
@@ -84,6 +86,11 @@ func (g *Guard) call(route Route, r *http.Request) (int, any, error) {
 	switch {
 	case len(g.Keys) == 0 && g.Loopback:
 		key = Key{"local", Admin}
+	case !ok && route.Role == Receiver && g.Receiver != nil && Bearer(r) != "":
+		var err error
+		if key.Name, err = g.Receiver(r); err != nil {
+			return 0, nil, err
+		}
 	case !ok:
 		return 0, nil, Unauthorized("send an API token as Authorization: Bearer")
 	case key.Role != route.Role && key.Role != Admin:
