@@ -53,8 +53,8 @@ other commands find it through --data-dir.`,
 			newImportCommand(), newTrainCommand(), newPublishCommand(), newReplayCommand(), newRecordCommand(), newSimulateCommand(), newEvalCommand(),
 		}},
 		{"Operation", []*cobra.Command{
-			newEventsCommand(), newStatusCommand(), newHistoryCommand(), newTokenCommand(), newBreakerCommand(), newRedeliverCommand(), newStreamCommand(), newConfigCommand(),
-			newReadyCommand(), newVersionCommand(),
+			newEventsCommand(), newStatusCommand(), newHistoryCommand(), newTokenCommand(), newSecretCommand(), newBreakerCommand(),
+			newRedeliverCommand(), newStreamCommand(), newConfigCommand(), newReadyCommand(), newVersionCommand(),
 		}},
 		{"Devices and users", append(newActCommands(), newPauseCommand(), newLinkCommand(), newExportCommand(), newEraseCommand())},
 	}

@@ -28,9 +28,9 @@ func newTokenCommand() *cobra.Command {
 				return err
 			}
 			grants, err := token.List(cmd.Context(), store, cmp.Or(args...))
-			table := newTable(cmd.OutOrStdout(), "ID\tUSER\tDEVICE\tCREDENTIALS\tCREATED")
+			table := newTable(cmd.OutOrStdout(), "ID\tUSER\tDEVICE\tCREDENTIALS\tCREATED\tAPP")
 			for _, g := range grants {
-				fmt.Fprintf(table, "%s\t%s\t%s\t%v\t%s\n", g.ID, printable(g.User), printable(g.Device), g.Credentials, g.Created.Format(time.RFC3339))
+				fmt.Fprintf(table, "%s\t%s\t%s\t%v\t%s\t%s\n", g.ID, printable(g.User), printable(g.Device), g.Credentials, g.Created.Format(time.RFC3339), g.App)
 			}
 			return errors.Join(err, table.Flush())
 		}),

@@ -84,6 +84,14 @@ func Routes(o operate.Operator) []web.Route {
 		route("DELETE /v1/tokens/{id}", web.Admin, http.StatusNoContent, func(r *http.Request, o operate.Operator) (any, error) {
 			return nil, withReason(r, o).RevokeToken(r.Context(), r.PathValue("id"))
 		}),
+		route("POST /v1/secrets", web.Admin, http.StatusCreated, createSecret),
+		route("GET /v1/secrets", web.Read, http.StatusOK, listSecrets),
+		route("DELETE /v1/secrets/{id}", web.Admin, http.StatusNoContent, func(r *http.Request, o operate.Operator) (any, error) {
+			return nil, withReason(r, o).RevokeSecret(r.Context(), r.PathValue("id"))
+		}),
+		route("POST "+devicePath+"/allow-enrolment", web.Admin, http.StatusNoContent, func(r *http.Request, o operate.Operator) (any, error) {
+			return nil, withReason(r, o).AllowEnrolment(r.Context(), r.PathValue("user"), r.PathValue("device"))
+		}),
 	}
 	for _, kind := range []control.Kind{control.Lock, control.Unlock, control.Reset, control.Approve, control.Retrain, control.Rollback} {
 		routes = append(routes, route("POST "+devicePath+"/"+string(kind), web.Admin, http.StatusAccepted,

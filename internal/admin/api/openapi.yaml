@@ -159,6 +159,52 @@ paths:
       responses:
         "204": {description: It stops working within two seconds}
         default: {$ref: "#/components/responses/Error"}
+  /v1/secrets:
+    post:
+      operationId: createSecret
+      summary: Create an enrolment secret, which agents exchange for their tokens
+      x-role: admin
+      parameters: *reason
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                seconds: {type: integer, minimum: 1, maximum: 31622400, default: 604800, description: Until it expires}
+                uses: {type: integer, minimum: 1, default: 100}
+                user: {type: string, default: "*", description: "Whose devices may enrol. * stands for any text"}
+                reason: {$ref: "#/components/schemas/Reason"}
+      responses:
+        "201": {description: "The secret, which is shown only once", content: {application/json: {schema: {$ref: "#/components/schemas/Secret", required: [secret]}}}}
+        default: {$ref: "#/components/responses/Error"}
+    get:
+      operationId: listSecrets
+      summary: List the enrolment secrets' terms, oldest first
+      x-role: read
+      responses:
+        "200": {description: The terms, content: {application/json: {schema: {$ref: "#/components/schemas/Secrets"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/secrets/{id}:
+    delete:
+      operationId: revokeSecret
+      summary: Revoke an enrolment secret
+      x-role: admin
+      parameters: [{name: id, in: path, required: true, schema: {type: string}}, *why]
+      responses:
+        "204": {description: It admits no more devices. The tokens that it gave go on working}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users/{user}/devices/{device}/allow-enrolment:
+    parameters: *device
+    post:
+      operationId: allowEnrolment
+      summary: Let a device use a secret once, although its token was revoked or it is locked
+      x-role: admin
+      parameters: *reason
+      requestBody: *reasoned
+      responses:
+        "204": {description: It may enrol}
+        default: {$ref: "#/components/responses/Error"}
   /v1/users/{user}/export:
     parameters: [{$ref: "#/components/parameters/User"}]
     get:
@@ -225,8 +271,48 @@ paths:
       operationId: getOwnStatus
       summary: "The calling device's level, enrolment and sampling advice, and the server's time"
       security: *phone
+      parameters:
+        - {name: after, in: query, description: The sequence that the device knows, schema: {type: integer, minimum: 0}}
+        - {name: wait, in: query, description: Seconds for which to hold the request while the sequence equals after, schema: {type: integer, minimum: 0, maximum: 50, default: 0}}
       responses:
-        "200": {description: The status, content: {application/json: {schema: {type: object}}}}
+        "200": {description: "The status, changed or not", content: {application/json: {schema: {$ref: "#/components/schemas/OwnStatus"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/enrol:
+    post:
+      operationId: enrol
+      summary: Exchange an enrolment secret for the device's token, which may report credentials
+      security: []
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [secret, user, device]
+              properties:
+                secret: {type: string}
+                user: {type: string}
+                device: {type: string}
+                attempt: {type: string, minLength: 16, maxLength: 256, description: "Random, and as secret as the token. A retry with the same one gets the same token, and spends no use"}
+      responses:
+        "201": &issued
+          description: The token
+          content: {application/json: {schema: {type: object, required: [token], properties: {token: {type: string}}}}}
+        "401": {$ref: "#/components/responses/Error", description: "The secret is unknown, expired, used up, revoked or for other users"}
+        "409": {$ref: "#/components/responses/Error", description: "The device has a token, had one revoked, or is below full access. No use is spent"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/device/app-token:
+    post:
+      operationId: issueAppToken
+      summary: Make a token for an app on the agent's device, in place of that app's earlier one
+      description: The caller's token must be one that may report credentials. The new one may not, makes no others, and ends with the caller's.
+      security: *phone
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [app], properties: {app: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9._-]{0,254}$"}}}}}
+      responses:
+        "201": *issued
+        "409": {$ref: "#/components/responses/Error", description: 32 other apps have a token from this one}
         default: {$ref: "#/components/responses/Error"}
   /v1/phone/passcode:
     post:
@@ -263,7 +349,7 @@ paths:
 components:
   securitySchemes:
     api: {type: http, scheme: bearer, description: A token from the setting api.tokens}
-    device: {type: http, scheme: bearer, description: "From `bubblemap token issue`. It may also be a Basic password, or ?token="}
+    device: {type: http, scheme: bearer, description: "From `bubblemap token issue` or /v1/enrol. It may also be a Basic password, or ?token="}
   parameters:
     User: {name: user, in: path, required: true, schema: {type: string}}
     Device: {name: device, in: path, required: true, schema: {type: string}}
@@ -422,6 +508,43 @@ components:
         device: {type: string}
         credentials: {type: boolean}
         created: {$ref: "#/components/schemas/Time"}
+    Secret:
+      type: object
+      required: [id, user, uses, used, created, expires, revoked]
+      properties:
+        id: {type: string}
+        secret: {type: string}
+        user: {type: string}
+        uses: {type: integer}
+        used: {type: integer}
+        created: {$ref: "#/components/schemas/Time"}
+        expires: {$ref: "#/components/schemas/Time"}
+        revoked: {type: boolean}
+    Secrets: {type: object, required: [secrets], properties: {secrets: {type: array, items: {$ref: "#/components/schemas/Secret"}}}}
+    OwnStatus:
+      type: object
+      required: [user, device, level, levels, locked, sequence, enforce, sampling, cycle_ms, now]
+      properties:
+        user: {type: string}
+        device: {type: string}
+        level: {$ref: "#/components/schemas/Level"}
+        levels: {type: integer}
+        locked: {type: boolean}
+        exploded: {type: boolean}
+        operator_locked: {type: boolean}
+        sequence: {type: integer, description: "Of its latest privilege event, or 0"}
+        enforce: {type: boolean, description: "False in shadow mode, unless an operator has locked it. An agent must then not act on the level"}
+        enrolment: {type: string}
+        training: {type: boolean}
+        schemes: {type: [object, "null"]}
+        sampling: {enum: [full, thin]}
+        cycle_ms: {type: integer, description: The length of a cycle}
+        sampling_advice:
+          type: object
+          description: "With thin only. Run the motion sensors while Unix time, modulo cycle_ms, is below on_ms. It lapses after valid_seconds"
+          required: [cycle_ms, on_ms, valid_seconds]
+          properties: {cycle_ms: {type: integer}, on_ms: {type: integer}, valid_seconds: {type: integer}}
+        now: {type: integer, description: The server's time in Unix milliseconds}
     Receipt:
       type: object
       properties: {warnings: {type: array, items: {type: string}, description: "What was left out or ignored, and an empty batch"}}

@@ -95,6 +95,8 @@ type Scheme struct {
 type Fleet struct {
 	Store state.Reader
 	Rules *device.Rules
+	// Partition, if set, says where to look for a single user first.
+	Partition func(user string) int
 }
 
 // Devices returns those of the given users, in order. With no user it reads the whole fleet.
@@ -139,9 +141,17 @@ func (f *Fleet) markStaged(ctx context.Context, devices map[[2]string]Device, wa
 }
 
 // users visits stored records. The store does not know the broker's hash, so a
-// user is looked for in every partition.
+// user is looked for in every partition, unless Partition finds them.
 func (f *Fleet) users(ctx context.Context, only []string, visit func(partition int, name string, value []byte) error) error {
 	store := f.Store
+	if f.Partition != nil && len(only) == 1 {
+		p := f.Partition(only[0])
+		if values, err := store.Get(ctx, p, stored.Users, event.Escape(only[0])); err != nil {
+			return err
+		} else if values[0] != nil {
+			return visit(p, only[0], values[0])
+		}
+	}
 	partitions, err := stored.Partitions(ctx, store)
 	keys := make([]string, len(only))
 	for i, name := range only {

@@ -30,16 +30,16 @@ type erasure struct {
 // A model that was being trained when an erasure began may arrive this late.
 const erasureWatch = 10 * time.Minute
 
-// Erase deletes a user's state, features, models, links and tokens. The workers then
+// Erase deletes a user's state, features, models, links, tokens and enrolments. The workers then
 // train again every model that holds the user's rows.
 func (o Operator) Erase(ctx context.Context, user string) error {
 	devices, err := o.Fleet.Devices(ctx, user)
-	grants, tokenErr := token.List(ctx, o.Store, user)
+	admitted, tokenErr := token.Knows(ctx, o.Store, user)
 	links, linksErr := link.Get(ctx, o.Store, user)
 	if err = errors.Join(err, tokenErr, stored.IgnoreDamage(linksErr)); err != nil {
 		return err
 	}
-	if len(devices) == 0 && len(grants) == 0 && links.Empty() && linksErr == nil || user == "" {
+	if len(devices) == 0 && !admitted && links.Empty() && linksErr == nil || user == "" {
 		// A restored backup may have the user in nothing but a cohort, or its models.
 		member, err := training.Member(ctx, o.Store, user)
 		holders, holdersErr := o.Fleet.Holders(ctx, user)
@@ -58,11 +58,7 @@ func (o Operator) Erase(ctx context.Context, user string) error {
 }
 
 func (o Operator) begin(ctx context.Context, e erasure) error {
-	grants, err := token.List(ctx, o.Store, e.User)
-	for i := 0; i < len(grants) && err == nil; i++ {
-		err = token.Revoke(ctx, o.Store, grants[i])
-	}
-	err = errors.Join(err, stored.Set(ctx, o.Store, stored.Links, event.Escape(e.User), nil), mdm.Erase(ctx, o.Store, e.User))
+	err := errors.Join(token.Erase(ctx, o.Store, e.User), stored.Set(ctx, o.Store, stored.Links, event.Escape(e.User), nil), mdm.Erase(ctx, o.Store, e.User))
 	for _, table := range []string{stored.Unannounced, stored.Staged} {
 		err = errors.Join(err, stored.DeleteUser(ctx, o.Store, table, 0, e.User))
 	}

@@ -150,7 +150,8 @@ func (o Operator) IssueToken(ctx context.Context, g token.Grant, passcode string
 	return token.Issue(ctx, o.Store, g, passcode)
 }
 
-// RevokeToken deletes the token with this id.
+// RevokeToken deletes the token with this id. Unless it was an app's, the device may have
+// been stolen, so it cannot then get another with an enrolment secret.
 func (o Operator) RevokeToken(ctx context.Context, id string) error {
 	var t token.Token
 	if found, err := stored.Get(ctx, o.Store, state.Shared, stored.Tokens, id, &t); err != nil {
@@ -160,6 +161,11 @@ func (o Operator) RevokeToken(ctx context.Context, id string) error {
 	}
 	if err := o.Audit(ctx, event.Act{Action: "token_revoke", User: t.User, Device: t.Device, Detail: id}); err != nil {
 		return err
+	}
+	if t.App == "" {
+		if err := token.Bar(ctx, o.Store, t.User, t.Device); err != nil {
+			return err
+		}
 	}
 	return token.Revoke(ctx, o.Store, t.Grant)
 }

@@ -3,13 +3,12 @@ package config
 import (
 	"io"
 	"log/slog"
-	"regexp"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/bubblemap/bubblemap/internal/decide/device"
 	"github.com/bubblemap/bubblemap/internal/decide/enrol"
+	"github.com/bubblemap/bubblemap/internal/infra/wildcard"
 	"github.com/bubblemap/bubblemap/internal/learn/builtin"
 	"github.com/bubblemap/bubblemap/operators/bmap"
 	"github.com/bubblemap/bubblemap/operators/window"
@@ -38,7 +37,7 @@ func (c *Config) Rules() (*device.Rules, error) {
 		excepted = c.EnforceUsers
 	}
 	if len(excepted) > 0 {
-		r.Groups = []device.Group{{Users: anyOf(excepted), Rules: &other}}
+		r.Groups = []device.Group{{Users: wildcard.AnyOf(excepted...), Rules: &other}}
 	}
 	return r, err
 }
@@ -91,13 +90,4 @@ func builtinNames() (names []string) {
 		names = append(names, s.Name())
 	}
 	return names
-}
-
-// anyOf matches whole ids against patterns, in which * stands for any text.
-func anyOf(patterns []string) *regexp.Regexp {
-	quoted := make([]string, len(patterns))
-	for i, pattern := range patterns {
-		quoted[i] = strings.ReplaceAll(regexp.QuoteMeta(strings.ToValidUTF8(pattern, "?")), `\*`, ".*")
-	}
-	return regexp.MustCompile("(?s)^(?:" + strings.Join(quoted, "|") + ")$")
 }

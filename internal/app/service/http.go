@@ -21,6 +21,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/admin/api"
+	"github.com/bubblemap/bubblemap/internal/admin/fleet"
 	"github.com/bubblemap/bubblemap/internal/app/config"
 	"github.com/bubblemap/bubblemap/internal/deliver/caep"
 	"github.com/bubblemap/bubblemap/internal/infra/embedded"
@@ -31,9 +32,11 @@ import (
 // listener is an HTTP listener. Its zero value is one that is off.
 type listener struct {
 	// URL is where it can be reached.
-	URL     string
-	socket  net.Listener
-	handler http.Handler
+	URL string
+	// PublicKey is its certificate's SubjectPublicKeyInfo, if it has TLS.
+	PublicKey []byte
+	socket    net.Listener
+	handler   http.Handler
 }
 
 // listen opens the two listeners. The one for devices goes beyond loopback only with
@@ -61,6 +64,7 @@ func (s *Service) listen(c *config.Config) (err error) {
 			if err != nil {
 				return err
 			}
+			l.PublicKey = secure.Certificates[0].Leaf.RawSubjectPublicKeyInfo
 			secure.NextProtos = []string{"h2", "http/1.1"}
 			l.socket, l.URL = tls.NewListener(l.socket, secure), "https"+strings.TrimPrefix(l.URL, "http")
 		}
@@ -99,8 +103,12 @@ func (s *Service) route(c *config.Config, log *slog.Logger, more []web.Route) er
 			}
 			return 1
 		})
+	operator := s.Operator
+	operator.Fleet = &fleet.Fleet{Store: s.Store, Rules: s.Operator.Fleet.Rules, Partition: s.Input.Partition}
+	s.waits = ingest.NewWaits()
 	gateway := &ingest.Gateway{
-		Sink: ingest.GroupPublishes(s.Input, s.Input.Partition), Store: ingest.GroupLookups(s.Store), Fleet: s.Operator.Fleet, Log: guard.Log,
+		Sink: ingest.GroupPublishes(s.Input, s.Input.Partition), Store: ingest.GroupLookups(s.Store), Fleet: operator.Fleet, Log: guard.Log,
+		Operator: operator, Waits: s.waits,
 		Requests: auto.NewCounterVec(prometheus.CounterOpts{Name: "bubblemap_ingest_requests_total", Help: "Requests from devices."}, []string{"status"}),
 	}
 	public := append(gateway.Routes(),

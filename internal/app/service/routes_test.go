@@ -106,6 +106,7 @@ func TestTheOpenAPIFileIsTrue(t *testing.T) {
 	for schema, pattern := range map[string]string{
 		"Fleet": "GET /v1/fleet", "Page": "GET /v1/devices", "Detail": "GET /v1/users/a/devices/phone",
 		"Export": "GET /v1/users/a/export", "Token": "POST /v1/users/a/devices/phone/tokens",
+		"Secret": "POST /v1/secrets", "Secrets": "GET /v1/secrets",
 	} {
 		var answer any
 		_, body := r.call(pattern, tokenOf("admin"))

@@ -18,6 +18,7 @@ import (
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/infra/wait"
 	"github.com/bubblemap/bubblemap/internal/infra/web"
+	"github.com/bubblemap/bubblemap/internal/intake/ingest"
 	"github.com/bubblemap/bubblemap/internal/run/pipeline"
 	"github.com/bubblemap/bubblemap/internal/run/training"
 	"github.com/bubblemap/bubblemap/state"
@@ -46,6 +47,7 @@ type Service struct {
 	newStore    bool // no service had used it
 	dispatcher  *deliver.Dispatcher
 	transmitter *caep.Transmitter // nil without CAEP
+	waits       *ingest.Waits
 	registry    *prometheus.Registry
 	health      health
 }
@@ -190,6 +192,9 @@ func (s *Service) Run(ctx context.Context) {
 	if s.transmitter != nil {
 		running.Go(func() { s.transmitter.Run(ctx) })
 	}
+	running.Go(func() {
+		s.waits.Run(ctx, s.Output, func(err error) { p.Log.Warn("waiting phones hear of new levels late; trying again", "error", err) })
+	})
 	running.Go(func() { s.Operators.serve(ctx, p.Log) })
 	running.Go(func() { s.Devices.serve(ctx, p.Log) })
 	running.Wait()

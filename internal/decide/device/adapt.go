@@ -41,11 +41,17 @@ func (d *Device) advise(at int64) {
 
 func (d *Device) sendAdvice(at int64) {
 	n := event.Notice{Reason: "full", Detail: "Run the motion sensors throughout."}
-	if length := d.rules.Window.Length; d.Sampler.Thin {
-		n = event.Notice{Reason: "thin", Detail: "The owner is not in doubt, so the motion sensors may rest for most of each cycle.", Sampling: &event.Sampling{
-			CycleMillis: length.Milliseconds(), OnMillis: int64(ThinShare*float64(length.Milliseconds()) + 0.5),
-			ValidSeconds: int64(Lease * length.Seconds()),
-		}}
+	if d.Sampler.Thin {
+		n = event.Notice{Reason: "thin", Detail: "The owner is not in doubt, so the motion sensors may rest for most of each cycle.", Sampling: d.rules.ThinSampling()}
 	}
 	d.notice(event.DeviceSampling, at, n)
+}
+
+// ThinSampling returns the times in advice to sample thinly.
+func (r *Rules) ThinSampling() *event.Sampling {
+	length := r.Window.Length
+	return &event.Sampling{
+		CycleMillis: length.Milliseconds(), OnMillis: int64(ThinShare*float64(length.Milliseconds()) + 0.5),
+		ValidSeconds: int64(Lease * length.Seconds()),
+	}
 }

@@ -56,6 +56,9 @@ const (
 	Commands    = "commands"    // user: the latest of mdm.Command
 	Unfinished  = "unfinished"  // destination.id: the user of a command that is being followed
 	Owners      = "owners"      // user: the ids of the user's tokens
+	Secrets     = "secrets"     // id: an enrolment secret
+	UserSecrets = "usersecrets" // user.id: true, for a secret that is for one user
+	Enrolments  = "enrolments"  // user.device: the token that a secret gave, or whether one may
 )
 
 // newest is the latest format that this release reads.

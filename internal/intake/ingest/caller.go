@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"maps"
 	"net/http"
@@ -32,6 +33,14 @@ type caller struct {
 	token.Token
 	text string
 	*allowance
+	left bool // it no longer counts as active
+}
+
+// sender is who shares an allowance. A device's apps have their own, so that none of
+// them can hold up the agent's report of a passcode.
+type sender struct {
+	user, device string
+	apps         bool
 }
 
 type allowance struct {
@@ -49,17 +58,25 @@ type checked struct {
 type callers struct {
 	mu         sync.Mutex
 	tokens     map[string]checked
-	allowances map[[2]string]*allowance
+	allowances map[sender]*allowance
 	swept      time.Time
 }
 
+// route returns a route that needs a device's token.
 func (g *Gateway) route(pattern string, handle func(*http.Request, *caller) (int, any, error)) web.Route {
-	return web.Route{Pattern: pattern, Query: []string{"token"}, Handle: func(r *http.Request, _ string) (status int, body any, err error) {
+	return g.counted(pattern, func(r *http.Request) (int, any, error) {
 		c, err := g.admit(r)
-		if err == nil {
-			defer g.callers.leave(c)
-			status, body, err = handle(r, c)
+		if err != nil {
+			return 0, nil, err
 		}
+		defer g.callers.leave(c)
+		return handle(r, c)
+	}).Taking("token")
+}
+
+func (g *Gateway) counted(pattern string, handle func(*http.Request) (int, any, error)) web.Route {
+	return web.Route{Pattern: pattern, Handle: func(r *http.Request, _ string) (int, any, error) {
+		status, body, err := handle(r)
 		if g.Requests != nil {
 			g.Requests.WithLabelValues(strconv.Itoa(web.StatusOf(status, err))).Inc()
 		}
@@ -75,37 +92,43 @@ func (g *Gateway) admit(r *http.Request) (*caller, error) {
 		_, password, _ := r.BasicAuth()
 		c.text = cmp.Or(password, r.URL.Query().Get("token"))
 	}
-	g.callers.mu.Lock()
-	known := g.callers.tokens[c.text]
-	g.callers.mu.Unlock()
-	if time.Since(known.at) > trustFor {
-		t, err := token.Check(r.Context(), g.Store, c.text)
-		if errors.Is(err, token.ErrInvalid) {
-			return nil, web.Unauthorized(err.Error())
-		} else if err != nil {
-			return nil, err
-		}
-		known = checked{t, time.Now()}
+	known, err := g.check(r.Context(), c.text)
+	if err != nil {
+		return nil, err
 	}
 	c.Token = known.Token
 	return c, g.callers.enter(c, known)
+}
+
+func (g *Gateway) check(ctx context.Context, text string) (checked, error) {
+	g.callers.mu.Lock()
+	known := g.callers.tokens[text]
+	g.callers.mu.Unlock()
+	if time.Since(known.at) <= trustFor {
+		return known, nil
+	}
+	t, err := token.Check(ctx, g.Store, text)
+	if errors.Is(err, token.ErrInvalid) {
+		err = web.Unauthorized(err.Error())
+	}
+	return checked{t, time.Now()}, err
 }
 
 func (cs *callers) enter(c *caller, known checked) error {
 	cs.mu.Lock()
 	defer cs.mu.Unlock()
 	if cs.tokens == nil {
-		cs.tokens, cs.allowances = map[string]checked{}, map[[2]string]*allowance{}
+		cs.tokens, cs.allowances = map[string]checked{}, map[sender]*allowance{}
 	}
 	if time.Since(cs.swept) > time.Minute {
 		cs.swept = time.Now()
 		maps.DeleteFunc(cs.tokens, func(_ string, t checked) bool { return time.Since(t.at) > trustFor })
-		maps.DeleteFunc(cs.allowances, func(_ [2]string, a *allowance) bool {
+		maps.DeleteFunc(cs.allowances, func(_ sender, a *allowance) bool {
 			return a.active == 0 && a.bytes.Tokens() >= burstBytes && a.logged.isOld()
 		})
 	}
 	cs.tokens[c.text] = known
-	device := [2]string{c.User, c.Device}
+	device := sender{c.User, c.Device, c.App != ""}
 	if cs.allowances[device] == nil {
 		cs.allowances[device] = &allowance{bytes: rate.NewLimiter(bytesPerSecond, burstBytes)}
 	}
@@ -124,7 +147,10 @@ func (cs *callers) enter(c *caller, known checked) error {
 func (cs *callers) leave(c *caller) {
 	cs.mu.Lock()
 	defer cs.mu.Unlock()
-	c.active--
+	if !c.left {
+		c.left = true
+		c.active--
+	}
 }
 
 // spend charges the device for bytes. It may go over its allowance, and later requests

@@ -20,6 +20,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/admin/fleet"
+	"github.com/bubblemap/bubblemap/internal/admin/operate"
 	"github.com/bubblemap/bubblemap/internal/infra/web"
 	"github.com/bubblemap/bubblemap/internal/intake/importer"
 	"github.com/bubblemap/bubblemap/internal/intake/recording"
@@ -38,22 +39,28 @@ type Gateway struct {
 	Sink  stream.Sink
 	Store state.Reader
 	Fleet *fleet.Fleet
+	// Operator issues and audits the tokens that devices ask for.
+	Operator operate.Operator
+	Waits    *Waits
 	// Requests counts by status. It may be nil.
 	Requests *prometheus.CounterVec
 	// Log is told what was wrong with apps' pushes. It may be nil.
 	Log *slog.Logger
 
 	callers callers
+	tries   tries
 	decoder event.Decoder
 }
 
-// Routes returns the routes for devices. Each checks a device's token itself.
+// Routes returns the routes for devices. Each checks a device's token, or an enrolment secret, itself.
 func (g *Gateway) Routes() []web.Route {
 	return []web.Route{
 		g.route("POST /v1/telemetry", g.telemetry),
 		g.route("POST /v1/sensor-logger", g.sensorLogger).Taking("platform"),
 		g.route("POST /v1/owntracks", g.ownTracks),
-		g.route("GET /v1/phone/status", g.status),
+		g.route("GET /v1/phone/status", g.status).Taking("after", "wait"),
+		g.route("POST /v1/device/app-token", g.appToken),
+		g.counted("POST /v1/enrol", g.enrol),
 		g.route("POST /v1/phone/passcode", g.passcode),
 		web.Serve("GET /phone/", web.Anyone, http.FileServerFS(page)),
 	}

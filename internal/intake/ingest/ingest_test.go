@@ -19,7 +19,9 @@ import (
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/admin/fleet"
+	"github.com/bubblemap/bubblemap/internal/admin/operate"
 	"github.com/bubblemap/bubblemap/internal/app/config"
+	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/infra/web"
 	"github.com/bubblemap/bubblemap/internal/intake/ingest"
 	"github.com/bubblemap/bubblemap/internal/intake/recording"
@@ -38,10 +40,13 @@ const (
 // tester is a gateway in fake time, which starts at the epoch.
 type tester struct {
 	*testing.T
-	store   memory.Store
-	log     memory.Log
-	handler http.Handler
-	logged  strings.Builder
+	store    memory.Store
+	log      memory.Log
+	handler  http.Handler
+	logged   strings.Builder
+	operator operate.Operator
+	// stop ends the worker's waits.
+	stop func()
 	// broker, if set, is called before each publication, which its error prevents.
 	broker func() error
 }
@@ -52,10 +57,25 @@ func test(t *testing.T, body func(*tester)) {
 		rules, err := config.Defaults().Rules()
 		testenv.Must(t, err)
 		x := &tester{T: t}
-		gateway := &ingest.Gateway{Sink: x, Store: &x.store, Fleet: &fleet.Fleet{Store: &x.store, Rules: rules}, Log: slog.New(slog.NewTextHandler(&x.logged, nil))}
-		x.handler = (&web.Guard{Log: slog.New(slog.DiscardHandler)}).Handler(gateway.Routes())
+		x.operator = operate.Operator{Store: &x.store, Fleet: &fleet.Fleet{Store: &x.store, Rules: rules}, Output: audit{&x.log, x}, Control: control.Sender{Sink: x, Key: []byte("key")}}
+		x.serve()
 		body(x)
 	})
+}
+
+// audit is the log, with the tester's failures.
+type audit struct {
+	stream.Source
+	stream.Sink
+}
+
+// serve makes a new worker on the operator's store.
+func (x *tester) serve() {
+	o, waits := x.operator, ingest.NewWaits()
+	ctx, stop := context.WithCancel(x.Context())
+	go waits.Run(ctx, &x.log, func(err error) { x.Error(err) })
+	gateway := &ingest.Gateway{Sink: x, Store: o.Store, Fleet: o.Fleet, Operator: o, Waits: waits, Log: slog.New(slog.NewTextHandler(&x.logged, nil))}
+	x.handler, x.stop = (&web.Guard{Log: slog.New(slog.DiscardHandler)}).Handler(gateway.Routes()), stop
 }
 
 func (x *tester) Publish(ctx context.Context, messages []stream.Message) error {

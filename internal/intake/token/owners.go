@@ -41,6 +41,9 @@ func own(ctx context.Context, store state.Catalog, user, id string, owned bool) 
 			return err
 		}
 		if ids = slices.DeleteFunc(ids, func(other string) bool { return other == id }); owned {
+			if agent := agentOf(id); agent != "" && len(appsOf(agent, ids)) >= MaxApps {
+				return ErrTooManyApps
+			}
 			ids = append(ids, id)
 		}
 		var next []byte

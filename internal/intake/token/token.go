@@ -1,5 +1,6 @@
 // Package token issues and checks the tokens that bind a phone to its user and
-// device. The store holds only their hashes.
+// device, and the enrolment secrets that an agent exchanges for one. The store holds
+// only their hashes.
 package token
 
 import (
@@ -29,6 +30,8 @@ type Grant struct {
 	// device at will.
 	Credentials bool      `json:"credentials"`
 	Created     time.Time `json:"created"`
+	// App names the app for which the device's agent made the token, if it did.
+	App string `json:"app,omitempty"`
 }
 
 // Token is a stored grant.
@@ -46,31 +49,48 @@ func sum(token, text string) []byte {
 	return mac.Sum(nil)
 }
 
+func newID() string { return strings.ToLower(rand.Text()[:12]) }
+
+// idIn returns the id in the text of a token or a secret, or "".
+func idIn(text string) string {
+	if parts := strings.Split(text, "_"); len(parts) == 3 && len(text) <= 100 {
+		return parts[1]
+	}
+	return ""
+}
+
 // Issue stores a grant, with a passcode for the phone page if one is given, and
 // returns its token.
 func Issue(ctx context.Context, store state.Catalog, g Grant, passcode string) (string, Grant, error) {
-	g.ID, g.Created = strings.ToLower(rand.Text()[:12]), time.Now().UTC().Truncate(time.Second)
+	g.ID, g.Created = newID(), time.Now().UTC().Truncate(time.Second)
 	text := "bm_" + g.ID + "_" + rand.Text()
 	t := Token{Grant: g, Hash: sum(text, "")}
 	if passcode != "" {
 		t.Passcode = sum(text, passcode)
 	}
+	return text, g, t.save(ctx, store)
+}
+
+func (t Token) save(ctx context.Context, store state.Catalog) error {
 	// In this order, a token is never out of its owner's list.
-	if err := own(ctx, store, g.User, g.ID, true); err != nil {
-		return "", g, err
+	if err := own(ctx, store, t.User, t.ID, true); err != nil {
+		return err
 	}
-	return text, g, stored.Set(ctx, store, stored.Tokens, g.ID, stored.Encode(t))
+	return stored.Set(ctx, store, stored.Tokens, t.ID, stored.Encode(t))
 }
 
 // Check returns the stored token that a text stands for.
 func Check(ctx context.Context, store state.Reader, text string) (t Token, err error) {
-	parts := strings.Split(text, "_")
-	if len(parts) != 3 || len(text) > 100 || parts[1] == "" {
+	id := idIn(text)
+	if id == "" {
 		return t, ErrInvalid
 	}
-	found, err := stored.Get(ctx, store, state.Shared, stored.Tokens, parts[1], &t)
+	found, err := stored.Get(ctx, store, state.Shared, stored.Tokens, id, &t)
 	if err == nil && (!found || !hmac.Equal(t.Hash, sum(text, ""))) {
 		return Token{}, ErrInvalid
+	}
+	if err == nil && t.App != "" {
+		err = checkAgent(ctx, store, id)
 	}
 	return t, err
 }
@@ -92,10 +112,19 @@ func List(ctx context.Context, store state.Reader, user string) (grants []Grant,
 	return grants, err
 }
 
-// Revoke deletes a token.
+// Revoke deletes a token, and those that it made for apps.
 func Revoke(ctx context.Context, store state.Catalog, g Grant) error {
 	if err := stored.Set(ctx, store, stored.Tokens, g.ID, nil); err != nil {
 		return err
+	}
+	_, ids, err := list(ctx, store, g.User)
+	if err != nil {
+		return err
+	}
+	for _, id := range appsOf(g.ID, ids) {
+		if err := Revoke(ctx, store, Grant{ID: id, User: g.User}); err != nil {
+			return err
+		}
 	}
 	return own(ctx, store, g.User, g.ID, false)
 }

@@ -1,0 +1,99 @@
+package ingest
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/admin/fleet"
+	"github.com/bubblemap/bubblemap/internal/infra/web"
+)
+
+// maxWaitSeconds is below the minute after which the listener, and many proxies, give up.
+const maxWaitSeconds = 50
+
+func (g *Gateway) own(r *http.Request, c *caller) (fleet.Device, error) {
+	d, err := g.Fleet.Device(r.Context(), c.User, c.Device)
+	if errors.Is(err, fleet.ErrUnknown) {
+		return fleet.Device{User: c.User, Device: c.Device, Enrolment: "learning", Level: event.Level{Level: 1, Name: g.Fleet.Rules.Levels[0]}}, nil
+	}
+	return d, err
+}
+
+// status tells a device its level and its progress. It leaves out the scores and
+// the bubbles, by which a thief could practise.
+func (g *Gateway) status(r *http.Request, c *caller) (int, any, error) {
+	after, patience, err := readWait(r)
+	if err != nil {
+		return 0, nil, err
+	}
+	d, err := g.awaitChange(r, c, after, patience)
+	rules := g.Fleet.Rules.For(c.User)
+	advice := rules.ThinSampling()
+	body := map[string]any{
+		"user": d.User, "device": d.Device, "level": d.Level, "levels": len(g.Fleet.Rules.Levels), "locked": d.Locked, "exploded": d.Exploded,
+		"operator_locked": d.OperatorLocked, "sequence": d.Sequence, "enforce": d.OperatorLocked || !rules.Shadow,
+		"enrolment": d.Enrolment, "training": d.Training, "schemes": d.Schemes, "sampling": cmp.Or(d.Sampling, "full"),
+		"cycle_ms": advice.CycleMillis, "now": time.Now().UnixMilli(),
+	}
+	if d.Sampling == "thin" {
+		body["sampling_advice"] = advice
+	}
+	return http.StatusOK, body, err
+}
+
+// readWait returns the sequence that the device knows, and how long it will wait for another.
+func readWait(r *http.Request) (after uint64, patience time.Duration, err error) {
+	query := r.URL.Query()
+	seconds, err := strconv.Atoi(cmp.Or(query.Get("wait"), "0"))
+	if err != nil || seconds < 0 || seconds > maxWaitSeconds {
+		return 0, 0, web.Errorf(http.StatusBadRequest, "wait must be whole seconds from 0 to %d", maxWaitSeconds)
+	}
+	if query.Get("after") == "" {
+		if seconds > 0 {
+			web.Warn(r, "wait is ignored without after")
+		}
+		return 0, 0, nil
+	}
+	if after, err = strconv.ParseUint(query.Get("after"), 10, 64); err != nil {
+		return 0, 0, web.Errorf(http.StatusBadRequest, "after must be the sequence from an earlier answer")
+	}
+	return after, time.Duration(seconds) * time.Second, nil
+}
+
+// awaitChange returns the device once its sequence is not after, its patience is over,
+// or the worker stops.
+func (g *Gateway) awaitChange(r *http.Request, c *caller, after uint64, patience time.Duration) (fleet.Device, error) {
+	if patience == 0 {
+		return g.own(r, c)
+	}
+	w, err := g.Waits.add(c)
+	if err != nil {
+		return fleet.Device{}, err
+	}
+	defer g.Waits.remove(w)
+	timer := time.NewTimer(patience)
+	defer timer.Stop()
+	for over := false; ; {
+		d, err := g.own(r, c)
+		if err != nil || d.Sequence != after || over {
+			return d, err
+		}
+		g.callers.leave(c) // a wait takes no upload's place
+		select {
+		case <-w.woken:
+		case <-timer.C:
+			over = true
+		case <-g.Waits.stopped:
+			over = true
+		case <-r.Context().Done():
+			return d, nil // nobody is listening, and nothing has failed
+		}
+		if _, err := g.check(r.Context(), c.text); err != nil { // it may have been revoked meanwhile
+			return d, err
+		}
+	}
+}
