@@ -46,6 +46,7 @@ func (r running) call(pattern, token string) (int, []byte) {
 func TestEveryRouteRefusesTheWrongCaller(t *testing.T) {
 	t.Parallel()
 	r := guarded(t)
+	testenv.Eventually(t, r.Ready) // or /readyz may be asked too soon
 	public := []string{
 		"GET /healthz", "GET /readyz", "GET /{$}", "GET /assets/", "GET /phone/", "GET /openapi.yaml",
 		"GET /.well-known/ssf-configuration", "GET /ssf/jwks",
