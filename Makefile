@@ -80,6 +80,7 @@ $(KAFKA)/classes: $(KAFKA)/jars $(wildcard $(KAFKA_SOURCE)/*.java)
 	mv $@.new $@
 
 include accuracy.mk
+include android/core.mk
 
 help:
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 14

@@ -89,9 +89,9 @@ public final class Client implements Closeable {
     bytesSent = saved.number("bytesSent");
     batcher = new Batcher(clocks);
     guard = new Guard(clocks, saved, settings.lockOfflineAfterMillis);
-    session = new Session(settings, http, tokens, saved, problems);
-    uploader = new Uploader(http, session, queue, problems, isBesideAgent());
-    watcher = new Watcher(http, session, guard);
+    session = new Session(settings, clocks, http, tokens, saved, problems);
+    uploader = new Uploader(clocks, http, session, queue, problems, isBesideAgent());
+    watcher = new Watcher(clocks, http, session, guard);
     ticks =
         new Loop("tick", problems) {
           @Override
@@ -267,9 +267,9 @@ public final class Client implements Closeable {
 
   /** Sends one batch, and reports whether the service took it. */
   boolean upload() {
-    session.renew(elapsedMillis());
+    session.renew();
     DiskQueue.Entry first = queue.first();
-    int bytes = uploader.send(elapsedMillis());
+    int bytes = uploader.send();
     if (bytes == 0) {
       return false;
     }
@@ -284,7 +284,7 @@ public final class Client implements Closeable {
 
   /** Asks for the level once, if it is time to. */
   void watch(boolean mayHold) {
-    if (watcher.ask(elapsedMillis(), mayHold)) {
+    if (watcher.ask(mayHold)) {
       if (queue.length() == 0) {
         guard.reached();
       }
@@ -312,7 +312,7 @@ public final class Client implements Closeable {
     String kind = settings.deviceKind == null ? "" : settings.deviceKind;
     for (Batch batch : batches) {
       byte[] bytes = batch.encode(settings.user, settings.device, kind, clocks.utcOffsetMinutes());
-      queue.add(bytes, batch.hasCredential, elapsedMillis());
+      queue.add(bytes, batch.hasCredential, Timeline.elapsedMillis(clocks));
       uploads.wake();
     }
     if (batcher.takeMisdated()) {
@@ -364,10 +364,6 @@ public final class Client implements Closeable {
 
   private boolean isBesideAgent() {
     return settings.role == Settings.Role.APP && settings.shared;
-  }
-
-  private long elapsedMillis() {
-    return clocks.elapsedNanos() / 1_000_000;
   }
 
   private static Http checkedHttp(Settings settings) {

@@ -159,6 +159,6 @@ final class Guard {
   }
 
   private long now() {
-    return clocks.elapsedNanos() / 1_000_000;
+    return Timeline.elapsedMillis(clocks);
   }
 }

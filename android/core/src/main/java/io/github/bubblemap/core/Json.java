@@ -65,10 +65,6 @@ final class Json {
     return items;
   }
 
-  boolean isNull() {
-    return value == null;
-  }
-
   /** Returns a string or a number as text, and anything else as "". */
   String text() {
     return value instanceof String || value instanceof BigDecimal ? value.toString() : "";

@@ -12,17 +12,26 @@ final class Session {
   private final TokenStore store;
   private final Saved saved;
   private final Problems problems;
-  private final Backoff backoff = new Backoff();
+  private final Clocks clocks;
+  private final Backoff backoff;
 
   private volatile String token;
   private volatile Report.Connection connection;
 
-  /** When the service went out of reach, or -1, and when it last came back after over a cycle. */
+  /** When the service went out of reach, or -1, and when it last came back from an outage. */
   private long failingSince = -1;
 
   private long returned = -1;
 
-  Session(Settings settings, Http http, TokenStore store, Saved saved, Problems problems) {
+  Session(
+      Settings settings,
+      Clocks clocks,
+      Http http,
+      TokenStore store,
+      Saved saved,
+      Problems problems) {
+    this.clocks = clocks;
+    backoff = new Backoff(clocks);
     this.settings = settings;
     this.http = http;
     this.store = store;
@@ -41,13 +50,10 @@ final class Session {
     return connection;
   }
 
-  /**
-   * Loads the token, or enrols. A refused token is replaced only under a new secret, or else
-   * revoking it would not keep the phone out.
-   */
-  void renew(long now) {
+  /** Loads the token, or enrols. The service says whether a refused token may be replaced. */
+  void renew() {
     boolean refused = connection == Report.Connection.REFUSED;
-    if (token != null && !refused || Settings.isSet(settings.token) || !backoff.allows(now)) {
+    if (token != null && !refused || Settings.isSet(settings.token) || !backoff.allows()) {
       return;
     }
     try {
@@ -61,13 +67,13 @@ final class Session {
       }
       if (!Settings.isSet(settings.secret) || store == null) {
         refuse("There is no working token, and no enrolment secret.");
-        backoff.fail(now, REFUSED_MILLIS);
-      } else if (token == null || !Hashes.sha256(settings.secret).equals(saved.get("enrolledBy"))) {
-        enrol(now);
+        backoff.fail(REFUSED_MILLIS);
+      } else {
+        enrol();
       }
     } catch (IOException e) {
       problems.add("The device cannot enrol yet: " + e.getMessage());
-      backoff.fail(now, 0);
+      backoff.fail(0);
     }
   }
 
@@ -75,7 +81,8 @@ final class Session {
     backoff.reset();
   }
 
-  synchronized void succeed(long now) {
+  synchronized void succeed() {
+    long now = Timeline.elapsedMillis(clocks);
     if (failingSince >= 0 && now - failingSince > Batcher.LATENESS_MILLIS) {
       returned = now;
     }
@@ -83,9 +90,9 @@ final class Session {
     connection = Report.Connection.ONLINE;
   }
 
-  synchronized void fail(long now, String problem) {
+  synchronized void fail(String problem) {
     if (failingSince < 0) {
-      failingSince = now;
+      failingSince = Timeline.elapsedMillis(clocks);
     }
     if (connection != Report.Connection.REFUSED) {
       connection = Report.Connection.OFFLINE;
@@ -94,18 +101,19 @@ final class Session {
   }
 
   /** Notes a reply that is not the one wanted, and sets when to ask again. */
-  void fail(long now, Http.Reply reply, Backoff retry) {
+  void fail(Http.Reply reply, Backoff retry) {
     if (reply.status == 401 || reply.status == 403) {
       refuse("The service refuses the token (" + reply.describe() + "). Data is kept.");
-      retry.fail(now, Math.max(reply.retryMillis, REFUSED_MILLIS));
+      retry.fail(Math.max(reply.retryMillis, REFUSED_MILLIS));
     } else {
-      fail(now, "The service answered " + reply.describe() + ".");
-      retry.fail(now, reply.retryMillis);
+      fail("The service answered " + reply.describe() + ".");
+      retry.fail(reply.retryMillis);
     }
   }
 
   /** Reports whether the service is out of reach, or was so within some milliseconds. */
-  synchronized boolean hadOutage(long now, long withinMillis) {
+  synchronized boolean hadOutage(long withinMillis) {
+    long now = Timeline.elapsedMillis(clocks);
     return failingSince >= 0 && now - failingSince > Batcher.LATENESS_MILLIS
         || returned >= 0 && now - returned < withinMillis;
   }
@@ -119,7 +127,7 @@ final class Session {
     return given;
   }
 
-  private void enrol(long now) throws IOException {
+  private void enrol() throws IOException {
     // The attempt is on disk first, so that the token can be asked for again if the reply is lost.
     if (saved.get("attempt").isEmpty()) {
       saved.set("attempt", Hashes.random());
@@ -138,16 +146,15 @@ final class Session {
         connection = Report.Connection.REFUSED;
       }
       problems.add("The service did not enrol the device (" + reply.describe() + ").");
-      backoff.fail(now, Math.max(reply.retryMillis, refused ? REFUSED_MILLIS : 0));
+      backoff.fail(Math.max(reply.retryMillis, refused ? REFUSED_MILLIS : 0));
       return;
     }
     String given = tokenOf(reply);
     store.save(given);
-    saved.set("enrolledBy", Hashes.sha256(settings.secret));
     saved.set("tokenIsAnothers", "");
     saved.set("attempt", "");
     token = given;
-    succeed(now);
+    succeed();
     saved.write();
   }
 

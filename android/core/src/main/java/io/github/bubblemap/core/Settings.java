@@ -78,6 +78,7 @@ public final class Settings {
     settings.device = query.get("device");
     settings.pin = query.get("pin");
     require(isSet(settings.token), "the link has no token");
+    require(!"".equals(settings.pin), "the link's pin is empty");
     settings.check();
     return settings;
   }

@@ -29,12 +29,11 @@ final class Status {
     boolean operatorLocked = json.get("operator_locked").truth(false);
     enforce = operatorLocked || json.get("enforce").truth(true);
     needsOperator = operatorLocked || json.get("exploded").truth(false);
-    Json advice = json.get("sampling_advice");
-    long cycle = json.get("cycle_ms").whole(advice.get("cycle_ms").whole(0));
+    long cycle = json.get("cycle_ms").whole(0);
     cycleMillis = cycle >= 1000 && cycle <= 3_600_000 ? cycle : 15_000;
-    long on = advice.get("on_ms").whole(0);
+    long on = json.get("on_ms").whole(0);
     boolean thin = "thin".equals(json.get("sampling").text()) && on > 0;
-    long valid = 1000 * advice.get("valid_seconds").whole(0);
+    long valid = 1000 * json.get("valid_seconds").whole(0);
     sampling = thin ? new Sampling(cycleMillis, on, valid) : Sampling.FULL;
   }
 }

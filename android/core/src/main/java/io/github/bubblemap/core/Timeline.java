@@ -18,16 +18,16 @@ final class Timeline {
 
   Timeline(Clocks clocks) {
     this.clocks = clocks;
-    boot = clocks.unixMillis() - elapsedMillis();
-    slept = elapsedMillis() - clocks.uptimeMillis();
+    boot = clocks.unixMillis() - elapsedMillis(clocks);
+    slept = elapsedMillis(clocks) - clocks.uptimeMillis();
   }
 
   /** Takes the differences again, and returns by how much the Unix clock was set, or 0. */
   long renew() {
-    long elapsed = elapsedMillis();
+    long elapsed = elapsedMillis(clocks);
     long moved = clocks.unixMillis() - elapsed - boot;
     long asleep = elapsed - clocks.uptimeMillis();
-    if (elapsedMillis() - elapsed > SLEEP_MILLIS / 2) {
+    if (elapsedMillis(clocks) - elapsed > SLEEP_MILLIS / 2) {
       return 0; // the thread was held up between the readings
     }
     if (Math.abs(asleep - slept) > SLEEP_MILLIS) {
@@ -41,7 +41,7 @@ final class Timeline {
   }
 
   long now() {
-    return boot + elapsedMillis();
+    return boot + elapsedMillis(clocks);
   }
 
   long ofElapsedNanos(long nanos) {
@@ -52,7 +52,8 @@ final class Timeline {
     return boot + slept + millis;
   }
 
-  private long elapsedMillis() {
+  /** Returns the time by which every wait is measured, since nobody can set it. */
+  static long elapsedMillis(Clocks clocks) {
     return clocks.elapsedNanos() / 1_000_000;
   }
 }

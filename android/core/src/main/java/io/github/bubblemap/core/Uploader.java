@@ -7,15 +7,24 @@ final class Uploader {
   /** How long after an outage an app leaves the way to the agent's backlog. */
   static final long YIELD_MILLIS = 60_000;
 
-  final Backoff backoff = new Backoff();
+  final Backoff backoff;
 
+  private final Clocks clocks;
   private final Http http;
   private final Session session;
   private final DiskQueue queue;
   private final Problems problems;
   private final boolean besideAgent;
 
-  Uploader(Http http, Session session, DiskQueue queue, Problems problems, boolean besideAgent) {
+  Uploader(
+      Clocks clocks,
+      Http http,
+      Session session,
+      DiskQueue queue,
+      Problems problems,
+      boolean besideAgent) {
+    this.clocks = clocks;
+    backoff = new Backoff(clocks);
     this.http = http;
     this.session = session;
     this.queue = queue;
@@ -24,14 +33,14 @@ final class Uploader {
   }
 
   /** Sends the oldest batch, if it may. Returns the bytes that the service took, or 0. */
-  int send(long now) {
+  int send() {
     DiskQueue.Entry entry = queue.first();
-    while (entry != null && besideAgent && isOutOfStep(entry, now)) {
+    while (entry != null && besideAgent && isOutOfStep(entry)) {
       queue.drop(entry, "Touches that could not be sent in their own cycle are dropped.");
       entry = queue.first();
     }
     String token = session.token();
-    byte[] batch = entry == null || token == null || !backoff.allows(now) ? null : queue.read(entry);
+    byte[] batch = entry == null || token == null || !backoff.allows() ? null : queue.read(entry);
     if (batch == null) {
       return 0;
     }
@@ -40,7 +49,7 @@ final class Uploader {
       if (reply.status == 202) {
         queue.remove(entry);
         backoff.reset();
-        session.succeed(now);
+        session.succeed();
         for (Json warning : reply.json().get("warnings").items()) {
           problems.add("The service warns: " + warning.text());
         }
@@ -49,11 +58,11 @@ final class Uploader {
       if (isHopeless(entry, reply)) {
         queue.drop(entry, "The service refused a batch (" + reply.describe() + ").");
       } else {
-        session.fail(now, reply, backoff);
+        session.fail(reply, backoff);
       }
     } catch (IOException e) {
-      session.fail(now, "The service cannot be reached: " + e.getMessage());
-      backoff.fail(now, 0);
+      session.fail("The service cannot be reached: " + e.getMessage());
+      backoff.fail(0);
     }
     return 0;
   }
@@ -62,10 +71,11 @@ final class Uploader {
    * The service keeps one time for a device. An app's old touches would look like a clock that was
    * set back, and its new ones would make the agent's backlog late.
    */
-  private boolean isOutOfStep(DiskQueue.Entry entry, long now) {
+  private boolean isOutOfStep(DiskQueue.Entry entry) {
+    long waited = Timeline.elapsedMillis(clocks) - entry.added;
     return entry.added == 0
-        || now - entry.added >= Batcher.LATENESS_MILLIS - Batcher.SETTLE_MILLIS
-        || session.hadOutage(now, YIELD_MILLIS);
+        || waited >= Batcher.LATENESS_MILLIS - Batcher.SETTLE_MILLIS
+        || session.hadOutage(YIELD_MILLIS);
   }
 
   /** A 400 or 403 counts only in the service's own words, since a proxy's may be put right. */

@@ -10,8 +10,9 @@ final class Watcher {
   private static final int HOLD_SECONDS = 50;
   private static final long IDLE_MILLIS = 60_000;
 
-  final Backoff backoff = new Backoff();
+  final Backoff backoff;
 
+  private final Clocks clocks;
   private final Http http;
   private final Session session;
   private final Guard guard;
@@ -22,7 +23,9 @@ final class Watcher {
   private volatile boolean uploaded;
   private long asked;
 
-  Watcher(Http http, Session session, Guard guard) {
+  Watcher(Clocks clocks, Http http, Session session, Guard guard) {
+    this.clocks = clocks;
+    backoff = new Backoff(clocks);
     this.http = http;
     this.session = session;
     this.guard = guard;
@@ -36,10 +39,11 @@ final class Watcher {
   }
 
   /** Asks once, if it is time to, and reports whether it got a status. */
-  boolean ask(long now, boolean mayHold) {
+  boolean ask(boolean mayHold) {
+    long now = Timeline.elapsedMillis(clocks);
     String token = session.token();
     boolean due = stale || guard.isInUse() || uploaded && now - asked >= IDLE_MILLIS;
-    if (token == null || !due || !backoff.allows(now)) {
+    if (token == null || !due || !backoff.allows()) {
       return false;
     }
     Status known = guard.status();
@@ -55,13 +59,13 @@ final class Watcher {
       if (reply.status == 200) {
         guard.hear(new Status(reply.json()), reply.body);
         backoff.reset();
-        session.succeed(now);
+        session.succeed();
         return true;
       }
-      session.fail(now, reply, backoff);
+      session.fail(reply, backoff);
     } catch (IOException e) {
-      session.fail(now, "The service cannot be reached: " + e.getMessage());
-      backoff.fail(now, 0);
+      session.fail("The service cannot be reached: " + e.getMessage());
+      backoff.fail(0);
     }
     stale = known == null || guard.isInUse();
     return false;

@@ -1,0 +1,125 @@
+package io.github.bubblemap.core;
+
+import static org.junit.Assert.assertEquals;
+import static org.junit.Assert.assertThrows;
+
+import com.sun.net.httpserver.HttpsConfigurator;
+import com.sun.net.httpserver.HttpsServer;
+import java.io.File;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.nio.file.Path;
+import java.security.KeyStore;
+import java.security.MessageDigest;
+import java.util.ArrayList;
+import java.util.Base64;
+import java.util.Collections;
+import java.util.List;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.concurrent.CopyOnWriteArrayList;
+import javax.net.ssl.KeyManagerFactory;
+import javax.net.ssl.SSLContext;
+import org.junit.After;
+import org.junit.AfterClass;
+import org.junit.Before;
+import org.junit.BeforeClass;
+import org.junit.ClassRule;
+import org.junit.Test;
+import org.junit.rules.TemporaryFolder;
+
+/** Requests to a TLS server on loopback, whose certificate is its own and names another host. */
+public final class HttpTest {
+  @ClassRule public static final TemporaryFolder FOLDER = new TemporaryFolder();
+  private static final List<String> REQUESTS = new CopyOnWriteArrayList<>();
+  private static final Set<Integer> PORTS = Collections.synchronizedSet(new TreeSet<>());
+  private static HttpsServer server;
+  private static String pin;
+
+  @BeforeClass
+  public static void serve() throws Exception {
+    File file = new File(FOLDER.getRoot(), "keys.p12");
+    String keytool = Path.of(System.getProperty("java.home"), "bin", "keytool").toString();
+    String options = "-genkeypair -alias a -keyalg EC -dname CN=trial -storepass password -keystore";
+    List<String> command = new ArrayList<>(List.of(options.split(" ")));
+    command.add(0, keytool);
+    command.add(file.getPath());
+    assertEquals(0, new ProcessBuilder(command).start().waitFor());
+    char[] password = "password".toCharArray();
+    KeyStore keys = KeyStore.getInstance(file, password);
+    byte[] info = keys.getCertificate("a").getPublicKey().getEncoded();
+    byte[] digest = MessageDigest.getInstance("SHA-256").digest(info);
+    pin = Base64.getUrlEncoder().withoutPadding().encodeToString(digest);
+
+    KeyManagerFactory managers = KeyManagerFactory.getInstance("PKIX");
+    managers.init(keys, password);
+    SSLContext tls = SSLContext.getInstance("TLS");
+    tls.init(managers.getKeyManagers(), null, null);
+    server = HttpsServer.create(new InetSocketAddress("127.0.0.1", 0), 0);
+    server.setHttpsConfigurator(new HttpsConfigurator(tls));
+    // The path is the status to answer, and the query is Retry-After.
+    server.createContext(
+        "/",
+        exchange -> {
+          String path = exchange.getRequestURI().getPath();
+          REQUESTS.add(path);
+          PORTS.add(exchange.getRemoteAddress().getPort());
+          exchange.getRequestBody().readAllBytes();
+          exchange.getResponseHeaders().set("Location", "/200");
+          exchange.getResponseHeaders().set("Retry-After", "" + exchange.getRequestURI().getQuery());
+          exchange.sendResponseHeaders(Integer.parseInt(path.substring(1)), 1);
+          exchange.getResponseBody().write('1');
+          exchange.close();
+        });
+    server.start();
+  }
+
+  @AfterClass
+  public static void stop() {
+    server.stop(0);
+  }
+
+  @Before
+  public void forget() {
+    REQUESTS.clear();
+    PORTS.clear();
+  }
+
+  private static Http pinnedTo(String digest) {
+    Settings settings = new Settings();
+    settings.url = "https://127.0.0.1:" + server.getAddress().getPort() + "/";
+    settings.pin = digest;
+    return new Http(settings);
+  }
+
+  @Test
+  public void thePinnedKeyIsTrustedAndItsConnectionIsKept() throws IOException {
+    Http http = pinnedTo(pin);
+    for (int status : new int[] {202, 401, 429, 202}) {
+      assertEquals(status, http.postJson("/" + status, "token", "{}").status);
+    }
+    assertEquals(1, PORTS.size());
+  }
+
+  @Test
+  public void noRequestReachesAnotherKeyOrAnUnknownIssuer() {
+    assertThrows(IOException.class, () -> pinnedTo("A".repeat(43)).postJson("/202", "token", "{}"));
+    assertThrows(IOException.class, () -> pinnedTo(null).postJson("/202", "token", "{}"));
+    assertEquals(List.of(), REQUESTS);
+  }
+
+  @Test
+  public void aRedirectIsNotFollowed() throws IOException {
+    assertEquals(302, pinnedTo(pin).postJson("/302", "token", "{}").status);
+    assertEquals(List.of("/302"), REQUESTS);
+  }
+
+  @Test
+  public void retryAfterIsSecondsOrADate() throws IOException {
+    Http http = pinnedTo(pin);
+    assertEquals(7000, http.postJson("/503?7", null, "{}").retryMillis);
+    assertEquals(0, http.postJson("/503?soon", null, "{}").retryMillis);
+    long wait = http.postJson("/503?Fri,%2001%20Jan%202100%2000:00:00%20GMT", null, "").retryMillis;
+    assertEquals(4_102_444_800_000.0 - System.currentTimeMillis(), wait, 60_000);
+  }
+}
