@@ -13,7 +13,8 @@ final class Guard {
   /** The time from an unlock to a lock, in which its credential is reported, and between locks. */
   static final long RELOCK_MILLIS = 3000;
 
-  private static final long SAVE_MILLIS = 15_000;
+  /** Offline use is saved in steps so long that a phone which uploads need never write one. */
+  private static final long SAVE_MILLIS = 30_000;
 
   private final Clocks clocks;
   private final Saved saved;
@@ -144,8 +145,7 @@ final class Guard {
     long uptime = clocks.uptimeMillis();
     offlineUse += inUse ? uptime - counted : 0;
     counted = uptime;
-    // An online phone reaches the service within a minute, and need not write this.
-    saved.set("offlineUse", offlineUse < 60_000 ? 0 : offlineUse / SAVE_MILLIS * SAVE_MILLIS);
+    saved.set("offlineUse", offlineUse / SAVE_MILLIS * SAVE_MILLIS);
   }
 
   private void restartOfflineUse() {

@@ -25,7 +25,8 @@ final class FakeService {
       return refusals.isEmpty() ? new Http.Reply(202, "{}", 0) : refusals.remove();
     }
     if (path.startsWith("/v1/phone/status")) {
-      String status = "{\"level\":{\"level\":%d,\"name\":\"n\"},\"levels\":4,\"sequence\":%d%s}";
+      String status =
+          "{\"level\":{\"level\":%d,\"name\":\"full\"},\"levels\":4,\"sequence\":%d%s}";
       return new Http.Reply(200, String.format(Locale.ROOT, status, level, sequence, extra), 0);
     }
     return new Http.Reply(201, "{\"token\":\"given\"}", 0);
