@@ -200,12 +200,16 @@ func (b *bench) backlog(ctx context.Context) error {
 				if bare[i], err = r.bare(ctx, log); err != nil {
 					break
 				}
-				if packed[i], err = second.drain(ctx, packedLog); err != nil {
+				err = r.withFleet(ctx, b.Devices, func(w worker) (err error) {
+					ours[i], each, err = w.drain(ctx, log)
+					return err
+				})
+				if err != nil {
 					break
 				}
-				err = r.withFleet(ctx, b.Devices, func(w worker) (err error) {
-					if ours[i], each, err = w.drain(ctx, log); err == nil && i == passes-1 && !b.Quick {
-						b.report.ActiveBytes, b.report.IdleBytes, err = w.memory(ctx, r, b.Devices)
+				err = second.withFleet(ctx, b.Devices, func(w worker) (err error) {
+					if packed[i], _, err = w.drain(ctx, packedLog); err == nil && i == passes-1 && !b.Quick {
+						b.report.ActiveBytes, b.report.IdleBytes, err = w.memory(ctx, second, b.Devices)
 					}
 					return err
 				})
