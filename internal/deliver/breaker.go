@@ -150,7 +150,7 @@ func (g *gate) count(ctx context.Context, b BreakerState, raw []byte, source str
 	if first, err := g.Store.Swap(ctx, stored.Settings, breakerKey, raw, stored.Encode(b)); !first || err != nil {
 		return true, err
 	}
-	detail := fmt.Sprintf("%d of %d devices locked within %v. Locks are held back from webhooks and CAEP until `bubblemap breaker release` or `discard`.",
+	detail := fmt.Sprintf("%d of %d devices locked within %v. Locks are held back from every destination until `bubblemap breaker release` or `discard`.",
 		len(g.locks), devices, g.Breaker.Window)
 	g.Log.Error("the breaker has opened: " + detail)
 	return true, announce(ctx, g.Broker, b, event.Notice{Reason: "opened", Detail: detail})
@@ -166,7 +166,16 @@ func (g *gate) release(ctx context.Context) (items []item, err error) {
 	if err != nil || b.Open && g.Breaker.Share > 0 {
 		return nil, err
 	}
-	for key, value := range g.withheld {
+	keys := slices.Collect(maps.Keys(g.withheld))
+	values, err := g.Store.Get(ctx, state.Shared, stored.Withheld, keys...)
+	if err != nil {
+		return nil, err
+	}
+	for i, key := range keys {
+		value := g.withheld[key]
+		if values[i] == nil { // the user has been erased
+			continue
+		}
 		// If the deletion fails, the lock is only sent once more.
 		e := item{Event: Event{Logged: b.Changed}, done: func(ctx context.Context) { _, _ = g.Store.Swap(ctx, stored.Withheld, key, value, nil) }}
 		if b.Discard || stored.Decode(value, &e.Raw) != nil || json.Unmarshal(e.Raw, &e.Event) != nil {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/bubblemap/bubblemap/event"
 	"github.com/bubblemap/bubblemap/internal/deliver"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/lab/testenv"
 	"github.com/bubblemap/bubblemap/stream"
 )
@@ -132,5 +133,14 @@ func TestTheBreakerNeitherHoldsNorCountsAnOperatorsLock(t *testing.T) {
 		x.got("x4 y4 a4 b4 c4")
 		x.closeBreaker(false)
 		x.got("d4")
+	})
+}
+
+func TestAReleaseLeavesOutTheLockOfAnErasedUser(t *testing.T) {
+	test(t, third, func(x *tester) {
+		x.publish("a4 b4 c4 d4")
+		testenv.Must(x, stored.DeleteUser(x.Context(), &x.store, stored.Withheld, 1, "c"))
+		x.closeBreaker(false)
+		x.got("a4 b4 d4")
 	})
 }

@@ -98,6 +98,8 @@ type Standing struct {
 	// Level is that of its latest enforced event, and Sequence that of its latest event.
 	Level    int
 	Sequence uint64
+	// Joined is when its state began. Sequences begin again from there, as after an erasure or damage.
+	Joined time.Time
 }
 
 // Standings returns those of a user's devices, by their ids. It leaves out any that cannot be read.

@@ -93,8 +93,11 @@ func (q *queue) standing(ctx context.Context, request []byte) (events []Event, e
 	}
 	devices, err := q.Standings(ctx, events[0].Data.User)
 	slices.SortStableFunc(events, func(a, b Event) int { return cmp.Compare(a.Number(), b.Number()) })
-	first := len(events)
-	for want := devices[events[0].Data.Device].Sequence; first > 0 && events[first-1].Number() == want; want-- {
+	first, now := len(events), devices[events[0].Data.Device]
+	if last := events[first-1].Data; last.Enforce && last.To.Level != now.Level { // the sequence may have begun again
+		return nil, err
+	}
+	for want := now.Sequence; first > 0 && events[first-1].Number() == want; want-- {
 		first--
 	}
 	return events[first:], err

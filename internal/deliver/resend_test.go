@@ -34,3 +34,19 @@ func TestUndeliveredEventsAreSentAgainInOrderUnlessOvertaken(t *testing.T) {
 		}
 	})
 }
+
+func TestAnUndeliveredLockIsNotSentToADeviceThatHasBegunAgain(t *testing.T) {
+	test(t, deliver.Breaker{}, func(x *tester) {
+		x.answer("a4", refused)
+		x.publish("a4")
+		x.pass(time.Minute)
+		x.answer("a4", delivered)
+		x.sequence = 0
+		x.publish("a2")
+		if found, err := deliver.Resend(x.Context(), &x.store, &x.log, "", time.Time{}); found != 1 || err != nil {
+			x.Fatalf("found %d events, %v", found, err)
+		}
+		x.pass(time.Minute)
+		x.got("a2")
+	})
+}

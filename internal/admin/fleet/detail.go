@@ -101,7 +101,7 @@ func (f *Fleet) Standings(ctx context.Context, user string) (map[string]deliver.
 	}
 	devices := map[string]deliver.Standing{}
 	for id, s := range r.Devices {
-		devices[id] = deliver.Standing{Level: cmp.Or(s.Shadow.Enforced, s.Level.Level), Sequence: s.Events}
+		devices[id] = deliver.Standing{Level: cmp.Or(s.Shadow.Enforced, s.Level.Level), Sequence: s.Events, Joined: time.UnixMilli(s.Joined)}
 	}
 	return devices, err
 }

@@ -36,10 +36,11 @@ func (o Operator) Erase(ctx context.Context, user string) error {
 	devices, err := o.Fleet.Devices(ctx, user)
 	admitted, tokenErr := token.Knows(ctx, o.Store, user)
 	links, linksErr := link.Get(ctx, o.Store, user)
-	if err = errors.Join(err, tokenErr, stored.IgnoreDamage(linksErr)); err != nil {
+	commands, commandsErr := mdm.Commands(ctx, o.Store, user)
+	if err = errors.Join(err, tokenErr, stored.IgnoreDamage(linksErr), stored.IgnoreDamage(commandsErr)); err != nil {
 		return err
 	}
-	if len(devices) == 0 && !admitted && links.Empty() && linksErr == nil || user == "" {
+	if len(devices)+len(commands) == 0 && !admitted && links.Empty() && cmp.Or(linksErr, commandsErr) == nil || user == "" {
 		// A restored backup may have the user in nothing but a cohort, or its models.
 		member, err := training.Member(ctx, o.Store, user)
 		holders, holdersErr := o.Fleet.Holders(ctx, user)

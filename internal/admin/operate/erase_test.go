@@ -10,9 +10,11 @@ import (
 	"github.com/bubblemap/bubblemap/internal/admin/fleet"
 	"github.com/bubblemap/bubblemap/internal/decide/control"
 	"github.com/bubblemap/bubblemap/internal/decide/device"
+	"github.com/bubblemap/bubblemap/internal/deliver/mdm"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/internal/lab/testenv/memory"
 	"github.com/bubblemap/bubblemap/internal/run/training"
+	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
 )
 
@@ -63,4 +65,20 @@ func TestACohortMembersHoldersAreTrainedAgainAFewAtATime(t *testing.T) {
 		set(0, 30, other, nil)
 		pass("when all have", "[]", true)
 	})
+}
+
+func TestAUserWhoIsLeftOnlyInCommandsCanBeErased(t *testing.T) {
+	var store memory.Store
+	var log memory.Log
+	o := Operator{Store: &store, Fleet: &fleet.Fleet{Store: &store}, Control: control.Sender{Sink: &log, Key: []byte("key")}, Output: &log}
+	if err := stored.Settle(t.Context(), &store, 1); err != nil {
+		t.Fatal(err)
+	}
+	store.Put(memory.Entry{Partition: state.Shared, Table: stored.Commands, Key: "a"}, stored.Encode([]mdm.Command{{ID: "1", Status: mdm.Unlinked}}))
+	if err := o.Erase(t.Context(), "a"); err != nil {
+		t.Fatal(err)
+	}
+	if left, err := mdm.Commands(t.Context(), &store, "a"); len(left) > 0 || err != nil {
+		t.Errorf("left %v, %v", left, err)
+	}
 }

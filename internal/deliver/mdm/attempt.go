@@ -45,7 +45,8 @@ func (c *Connector) attempt(ctx context.Context, user, id string) error {
 	if err != nil {
 		return err
 	}
-	if command.Action == Lock && sequence > command.Sequence && !locked {
+	movedOn := sequence > command.Sequence || devices[command.Device].Joined.After(command.Created)
+	if command.Action == Lock && movedOn && !locked {
 		return c.record(ctx, user, id, report{status: Dropped, detail: "The lock was lifted before it could be sent."})
 	}
 	if command.Action != Lock {

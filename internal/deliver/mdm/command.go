@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/bubblemap/bubblemap/event"
+	"github.com/bubblemap/bubblemap/internal/deliver"
 	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/state"
 )
@@ -62,6 +63,8 @@ type Command struct {
 	Refusals int `json:"-" cbor:"Refusals,omitempty"`
 	// Reference is the MDM's own id of the command.
 	Reference string `json:"-" cbor:"Reference,omitempty"`
+	// Unrestricted means that no earlier change of profile has been sent to the device.
+	Unrestricted bool `json:"-" cbor:"Unrestricted,omitempty"`
 }
 
 const idDigits = 24
@@ -127,6 +130,15 @@ func add(ctx context.Context, store state.Catalog, user string, c Command) error
 type owner struct {
 	User  string    `cbor:"User"`
 	Added time.Time `cbor:"Added"`
+}
+
+// erased reports whether an event is from before an erasure of its user that is under way.
+func erased(ctx context.Context, store state.Reader, e deliver.Event, standing deliver.Standing) (bool, error) {
+	var erasure struct {
+		Began time.Time `cbor:"Began"`
+	}
+	found, err := stored.Get(ctx, store, state.Shared, stored.Erasures, event.Escape(e.Data.User), &erasure)
+	return found && (e.Logged.Before(erasure.Began) || standing.Sequence < e.Number()), stored.IgnoreDamage(err)
 }
 
 // Erase deletes a user's commands.

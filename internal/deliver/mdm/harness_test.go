@@ -41,6 +41,7 @@ type tester struct {
 	mu       sync.Mutex // held while a request is answered
 	level    int
 	sequence uint64
+	joined   time.Time
 	// trouble, if set, answers in the MDM's place, or with next on its behalf.
 	trouble func(r *http.Request, next func() *http.Response) (*http.Response, error)
 	server  http.Handler
@@ -56,7 +57,7 @@ func run(t *testing.T, s mdm.Settings, server http.Handler, test func(*tester)) 
 			Standings: func(context.Context, string) (map[string]deliver.Standing, error) {
 				x.mu.Lock()
 				defer x.mu.Unlock()
-				return map[string]deliver.Standing{"phone": {Level: x.level, Sequence: x.sequence}}, nil
+				return map[string]deliver.Standing{"phone": {Level: x.level, Sequence: x.sequence, Joined: x.joined}}, nil
 			},
 		}
 		was := post.Client.Transport
@@ -126,7 +127,7 @@ func (x *tester) move(to int) deliver.Event {
 	e, _ := event.New(event.PrivilegeChanged, event.Source("a", "phone"), time.Now().UnixMilli(), x.sequence,
 		event.Change{User: "a", Device: "phone", From: event.Level{Level: x.level}, To: event.Level{Level: to}, Enforce: true})
 	x.level = to
-	return deliver.Event{CloudEvent: e}
+	return deliver.Event{CloudEvent: e, Logged: time.Now()}
 }
 
 func (x *tester) send(e deliver.Event, want deliver.Outcome) deliver.Result {

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/bubblemap/bubblemap/internal/deliver"
+	"github.com/bubblemap/bubblemap/internal/infra/stored"
 	"github.com/bubblemap/bubblemap/state"
 	"github.com/bubblemap/bubblemap/stream"
 )
@@ -112,11 +113,23 @@ func (c *Connector) Send(ctx context.Context, e deliver.Event) deliver.Result {
 		return resultOf(nil)
 	}
 	defer c.hold(user)()
-	all, err := Commands(ctx, c.Store, user)
+	devices, err := c.Standings(ctx, user)
 	if err != nil {
 		return resultOf(err)
 	}
-	commands := c.plan(e, all)
+	standing := devices[e.Data.Device]
+	if gone, err := erased(ctx, c.Store, e, standing); gone || err != nil {
+		return resultOf(err)
+	}
+	all, err := Commands(ctx, c.Store, user)
+	if errors.Is(err, stored.ErrUnreadable) {
+		c.Log.Error("the user's earlier commands are damaged, and are dropped", "user", user, "error", err)
+		err = Erase(ctx, c.Store, user)
+	}
+	if err != nil {
+		return resultOf(err)
+	}
+	commands := c.plan(e, standing, all)
 	for _, command := range commands {
 		if err := add(ctx, c.Store, user, command); err != nil {
 			return resultOf(err)
@@ -131,7 +144,8 @@ func (c *Connector) Send(ctx context.Context, e deliver.Event) deliver.Result {
 }
 
 // plan returns the commands that an event calls for, given the user's earlier ones.
-func (c *Connector) plan(e deliver.Event, earlier []Command) (commands []Command) {
+// A device's sequence may begin again, so that alone never shows an event to be old.
+func (c *Connector) plan(e deliver.Event, standing deliver.Standing, earlier []Command) (commands []Command) {
 	sequence := e.Number()
 	command := func(action Action) Command {
 		now := time.Now().UTC()
@@ -143,7 +157,8 @@ func (c *Connector) plan(e deliver.Event, earlier []Command) (commands []Command
 	// A lock that went out after this event had happened serves for it too.
 	lock := command(Lock)
 	covered := slices.ContainsFunc(earlier, func(old Command) bool {
-		return old.rivals(lock) && old.ID != lock.ID && old.Sequence >= sequence && (old.Status == Queued || old.Status == Done)
+		return old.rivals(lock) && old.ID != lock.ID && old.Sequence >= sequence && !old.Tried.Before(e.Logged) &&
+			(old.Status == Queued || old.Status == Done)
 	})
 	if e.Data.To.Level >= c.Levels && !covered {
 		commands = append(commands, lock)
@@ -154,11 +169,18 @@ func (c *Connector) plan(e deliver.Event, earlier []Command) (commands []Command
 		profile = command(Restore)
 	}
 	last, known := latest(earlier, profile)
-	changes := !slices.Equal(c.hiddenAt(last.Level), c.hiddenAt(profile.Level)) || last.Status == Failed && last.Action == Restrict
+	changes := last.Action != profile.Action || !slices.Equal(c.hiddenAt(last.Level), c.hiddenAt(profile.Level)) ||
+		last.Status == Failed && last.Action == Restrict
+	profile.Unrestricted = last.Unrestricted && last.Target == ""
 	if !known { // what was stored may have been lost, so a return is always passed on
 		changes = profile.Action == Restrict || len(c.hiddenAt(e.Data.From.Level)) > 0
+		// An old event may have been sent before that loss.
+		profile.Unrestricted = len(c.hiddenAt(e.Data.From.Level)) == 0 && time.Since(e.Logged) < time.Minute
 	}
-	if changes && last.Sequence < sequence {
+	if profile.Action == Restore && profile.Unrestricted { // or it would wait for good, on a device that this MDM does not manage
+		profile.set(Dropped, "Nothing had been hidden.")
+	}
+	if changes && (last.Sequence < sequence || standing.Sequence == sequence) {
 		commands = append(commands, profile)
 	}
 	return commands

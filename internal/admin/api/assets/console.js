@@ -136,7 +136,7 @@ async function refresh() {
     if (location.hash) render('detail', [detail], () => detail ? drawDetail(detail, fleet) : ['This device is not known.']);
     byId('totals').textContent = `${fleet.devices.toLocaleString()} devices`;
     byId('more').textContent = page.next ? 'There are more: narrow the search.' : page.devices.length ? '' : 'No devices.';
-    if (fleet.breaker.open) trouble = 'The breaker is open: locks are held back from webhooks and CAEP.';
+    if (fleet.breaker.open) trouble = 'The breaker is open: locks are held back from every destination.';
   } catch (error) {
     trouble = error instanceof TypeError ? 'The service cannot be reached, so this page is out of date.' : String(/** @type {Error} */ (error).message);
   }
