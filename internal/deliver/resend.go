@@ -29,7 +29,7 @@ func Resend(ctx context.Context, store state.Catalog, source stream.Source, dest
 		var letter event.CloudEvent[event.Failure]
 		var lost event.CloudEvent[event.Notice]
 		if json.Unmarshal(r.Value, &letter) != nil || json.Unmarshal(letter.Data.Event, &lost) != nil {
-			return nil
+			return nil //nolint:nilerr // a record that is no dead letter has nothing to send
 		}
 		if to := letter.Data.Destination; (destination == "" || to == destination) && !seen[[2]string{to, lost.ID}] {
 			key := stored.Key(to, lost.Data.User, lost.Data.Device)
