@@ -68,13 +68,16 @@ func (f fixture) create(t *testing.T) {
 	testenv.Must(t, os.Mkdir(string(f), 0o750))
 	redis := testenv.StartRedis(t)
 	for _, flags := range [][]string{{"--state", redis.URL()}, nil} {
-		s := newShell(t, fixtureConfig, flags...)
+		s := newShell(t, strings.Replace(fixtureConfig, "deliver: {", "deliver: {mdm: [{name: apple, kind: nanomdm, url: 'http://127.0.0.1:1', secret_env: MDM_KEY}], ", 1), flags...)
 		w := s.start()
+		s.run("link", s.write("links.csv", "user,device,apple\nsim-02,phone,"+udid))
+		s.run("secret", "create", "--user", "sim-*")
 		s.run("train", s.write("enrol.jsonl", s.run("simulate", "--duration", "6m", "--start", "2026-01-01T00:00:00Z", "--devices", "5")))
 		s.run("token", "issue", "sim-01", "phone")
 		s.run("simulate", "--publish", "--duration", "6m", "--start", "2026-01-02T00:00:00Z", "--devices", "1", "--thefts", "1", "--theft-after", "3m", "--unlock")
 		testenv.Eventually(t, func() error { return contains(s.run("status", "sim-01"), "4 locked") })
 		testenv.Eventually(t, w.idle)
+		testenv.Eventually(t, func() error { return contains(s.run("history", "sim-01", "phone"), "unlinked") })
 		if flags == nil {
 			s.run("record", "--user", "sim-01", "--out", f.path("recording.jsonl.gz"))
 			s.run("train", "enrol.jsonl", "--out", "models")
@@ -127,6 +130,11 @@ func (f fixture) carriesOn(s *shell) {
 	s.start()
 	testenv.Must(s, errors.Join(contains(s.run("status", "sim-01"), "4 locked"), contains(s.run("token", "list"), "sim-01"),
 		contains(s.run("export", "sim-02"), `"scheme":"touchalytics"`)))
+	testenv.Must(s, contains(s.run("status", "--level", "4"), "sim-01"))
+	if f != "testdata/format1" { // which has no links, commands or secrets
+		testenv.Must(s, errors.Join(contains(s.run("export", "sim-02"), udid), contains(s.run("history", "sim-01", "phone"), "unlinked"),
+			contains(s.run("secret", "list"), "sim-*")))
+	}
 	s.run("simulate", "--publish", "--duration", "5m", "--start", "2026-01-03T00:00:00Z", "--devices", "2", "--thefts", "2", "--theft-after", "1m", "--unlock")
 	testenv.Eventually(s, func() error {
 		got := fmt.Sprint(story(s.T, s.run("events")))
