@@ -54,7 +54,9 @@ func (c *Connector) attempt(ctx context.Context, user, id string) error {
 	}
 
 	result, err := c.send(ctx, user, command, sequence)
-	if _, unknown := errors.AsType[unlinkedError](err); unknown {
+	if errors.Is(err, errElsewhere) {
+		return c.record(ctx, user, id, report{status: Dropped, detail: sentence(err)})
+	} else if _, unknown := errors.AsType[unlinkedError](err); unknown {
 		return c.record(ctx, user, id, report{status: Unlinked, detail: sentence(err)})
 	} else if err != nil && ctx.Err() == nil {
 		result = report{status: Pending, detail: sentence(err)}
@@ -90,6 +92,12 @@ func (c *Connector) send(ctx context.Context, user string, command Command, sequ
 // and to Jamf an asterisk does.
 var plain = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9:._ -]*$`)
 
+// elsewhere is the link of a device that this MDM does not manage. No export writes it for a
+// missing value, as one might "none".
+const elsewhere = "elsewhere"
+
+var errElsewhere = errors.New("its link says that the device is managed elsewhere")
+
 // linkOf returns the MDM's id of a device, and its serial number, as far as they are known.
 func (c *Connector) linkOf(ctx context.Context, user, id string) (target, serial string, err error) {
 	links, err := link.Get(ctx, c.Store, user)
@@ -105,6 +113,8 @@ func (c *Connector) target(ctx context.Context, user, id string) (string, error)
 	switch {
 	case err != nil:
 		return "", err
+	case strings.EqualFold(target, elsewhere):
+		return "", errElsewhere
 	case target == "" && serial == "":
 		return "", unlinked("the device has no link for %s: give it one with `bubblemap link`", c.Name)
 	case !plain.MatchString(cmp.Or(target, serial)):

@@ -186,3 +186,15 @@ func TestAPhoneThatNeverAnswersIsReported(t *testing.T) {
 		x.notices("failed")
 	})
 }
+
+func TestADeviceThatIsManagedElsewhereRaisesNoAlarm(t *testing.T) {
+	onBoth(t, func(x *tester, h *hosted) {
+		x.link("serial", serial)
+		x.link("corp", "Elsewhere")
+		x.send(x.move(locked), deliver.Delivered)
+		x.pass(time.Minute)
+		x.history("lock dropped")
+		x.notices()
+		x.equal("locks", h.count, 0)
+	})
+}
