@@ -66,10 +66,6 @@ final class Batch {
     weight += 64;
   }
 
-  boolean isEmpty() {
-    return weight == 0;
-  }
-
   /** Reports whether it nears the service's limits of 512 KiB and 40,000 samples. */
   boolean isFull() {
     return weight >= 400_000;

@@ -2,10 +2,10 @@ package io.github.bubblemap.core;
 
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Map;
-import java.util.TreeMap;
+import java.util.NavigableSet;
+import java.util.TreeSet;
 
-/** Dates what the phone gives, and cuts it into a batch for each cycle. It does no I/O. */
+/** Dates what the phone gives, and cuts it into one batch a cycle. It does no I/O. */
 final class Batcher {
   /** How long the service waits for a cycle's stragglers, by default. */
   static final long LATENESS_MILLIS = 6000;
@@ -17,10 +17,11 @@ final class Batcher {
 
   private final Timeline timeline;
 
-  /** The batch that is being filled for each open cycle, by the cycle's end. */
-  private final TreeMap<Long, Batch> open = new TreeMap<>();
+  /** The ends of the cycles that have data and are not yet cut. */
+  private final NavigableSet<Long> open = new TreeSet<>();
 
   private final List<Batch> ready = new ArrayList<>();
+  private Batch filling;
   private long cycleMillis = 15_000;
 
   /** The latest mark. Nothing from before it may follow. */
@@ -46,11 +47,7 @@ final class Batcher {
   }
 
   synchronized void setCycleMillis(long millis) {
-    if (millis != cycleMillis) {
-      flush();
-      open.clear();
-      cycleMillis = millis;
-    }
+    cycleMillis = millis;
   }
 
   synchronized void motion(
@@ -97,28 +94,27 @@ final class Batcher {
 
   /** Makes all that there is ready to send. Its cycles stay open for more, and for their marks. */
   synchronized void flush() {
-    for (Map.Entry<Long, Batch> cycle : open.entrySet()) {
-      Batch batch = cycle.getValue();
-      if (!batch.isEmpty()) {
-        ready.add(batch);
-        cycle.setValue(new Batch(batch.time));
-      }
+    if (filling != null) {
+      ready.add(filling);
+      filling = null;
     }
   }
 
-  /** Closes the cycles that ended at least a delay ago, and returns all that is ready, in order. */
+  /**
+   * Cuts a batch if an open cycle ended at least a delay ago, and returns all that is ready, in
+   * order. The batch holds the start of the next cycle too: the service believes a mark that the
+   * data has reached, and under thin sampling the marked cycle's own data stops well short of it.
+   */
   synchronized List<Batch> take(long delayMillis, boolean mark) {
-    long due = now() - delayMillis;
-    while (!open.isEmpty() && open.firstKey() <= due) {
-      long end = open.firstKey();
-      Batch batch = open.remove(end);
+    Long end = open.floor(now() - delayMillis);
+    if (end != null) {
+      open.headSet(end, true).clear();
       if (mark) {
-        batch.until = (int) (end - batch.time);
+        filling = filling == null ? new Batch(end) : filling;
+        filling.until = (int) (end - filling.time);
         marked = end;
       }
-      if (mark || !batch.isEmpty()) {
-        ready.add(batch);
-      }
+      flush();
     }
     List<Batch> taken = new ArrayList<>(ready);
     ready.clear();
@@ -139,16 +135,13 @@ final class Batcher {
   }
 
   private Batch batchAt(long at) {
-    long start = at - Math.floorMod(at, cycleMillis);
-    Batch batch = open.get(start + cycleMillis);
-    if (batch != null && batch.isFull()) {
+    open.add(at - Math.floorMod(at, cycleMillis) + cycleMillis);
+    if (filling != null && (filling.isFull() || at - filling.time > 2 * cycleMillis)) {
       flush();
-      batch = null;
     }
-    if (batch == null) {
-      batch = new Batch(start);
-      open.put(start + cycleMillis, batch);
+    if (filling == null) {
+      filling = new Batch(at);
     }
-    return batch;
+    return filling;
   }
 }

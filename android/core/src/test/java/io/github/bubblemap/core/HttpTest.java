@@ -8,6 +8,7 @@ import com.sun.net.httpserver.HttpsServer;
 import java.io.File;
 import java.io.IOException;
 import java.net.InetSocketAddress;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.security.KeyStore;
 import java.security.MessageDigest;
@@ -18,6 +19,8 @@ import java.util.List;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 import javax.net.ssl.KeyManagerFactory;
 import javax.net.ssl.SSLContext;
 import org.junit.After;
@@ -51,6 +54,9 @@ public final class HttpTest {
     byte[] digest = MessageDigest.getInstance("SHA-256").digest(info);
     pin = Base64.getUrlEncoder().withoutPadding().encodeToString(digest);
 
+    writePem("CERTIFICATE", keys.getCertificate("a").getEncoded(), "cert.pem");
+    writePem("PRIVATE KEY", keys.getKey("a", password).getEncoded(), "key.pem");
+
     KeyManagerFactory managers = KeyManagerFactory.getInstance("PKIX");
     managers.init(keys, password);
     SSLContext tls = SSLContext.getInstance("TLS");
@@ -72,6 +78,12 @@ public final class HttpTest {
           exchange.close();
         });
     server.start();
+  }
+
+  private static void writePem(String kind, byte[] der, String name) throws IOException {
+    String body = Base64.getMimeEncoder().encodeToString(der);
+    String pem = "-----BEGIN " + kind + "-----\n" + body + "\n-----END " + kind + "-----\n";
+    Files.writeString(FOLDER.getRoot().toPath().resolve(name), pem);
   }
 
   @AfterClass
@@ -106,6 +118,30 @@ public final class HttpTest {
     assertThrows(IOException.class, () -> pinnedTo("A".repeat(43)).postJson("/202", "token", "{}"));
     assertThrows(IOException.class, () -> pinnedTo(null).postJson("/202", "token", "{}"));
     assertEquals(List.of(), REQUESTS);
+  }
+
+  @Test
+  public void theLinkOfARealTrialSetsAClientUp() throws Exception {
+    File log = FOLDER.newFile();
+    ProcessBuilder command = Service.command(FOLDER.getRoot(), "phone --agent --ingest 127.0.0.1:0");
+    command.environment().put("BUBBLEMAP_TLS_CERT", "cert.pem");
+    command.environment().put("BUBBLEMAP_TLS_KEY", "key.pem");
+    Process trial = command.redirectErrorStream(true).redirectOutput(log).start();
+    try {
+      Matcher link = Pattern.compile("(bubblemap://\\S+)\\s").matcher("");
+      Service.await("it prints its link", () -> link.reset(Files.readString(log.toPath())).find());
+      Settings settings = Settings.fromLink(link.group(1));
+      assertEquals(pin, settings.pin);
+      Clocks clocks = new FakeClocks(System.currentTimeMillis());
+      try (Client client = new Client(settings, FOLDER.newFolder(), clocks, null, new Heard())) {
+        client.credential(Credential.PASSCODE, true);
+        client.tick();
+        assertTrue(client.upload());
+      }
+    } finally {
+      trial.destroy();
+      trial.waitFor();
+    }
   }
 
   @Test

@@ -86,6 +86,10 @@ final class Service {
   }
 
   private ProcessBuilder command(String arguments) {
+    return command(folder, arguments);
+  }
+
+  static ProcessBuilder command(File folder, String arguments) {
     List<String> words = new ArrayList<>(List.of(arguments.split(" ")));
     words.add(0, new File(System.getProperty("bubblemap")).getAbsolutePath());
     ProcessBuilder command = new ProcessBuilder(words).directory(folder);

@@ -9,6 +9,7 @@ import static org.junit.Assert.assertTrue;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.time.Instant;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
@@ -34,7 +35,6 @@ public final class ServiceTest {
   private static Path thefts;
   private static String secret;
 
-  private long recordsBefore;
   private long lateBefore;
   private long rejectedBefore;
   private Phone phone;
@@ -60,7 +60,6 @@ public final class ServiceTest {
 
   @Before
   public void count() throws IOException {
-    recordsBefore = service.count("records_total");
     lateBefore = service.count("late_batches_total");
     rejectedBefore = service.count("rejected_total");
   }
@@ -86,13 +85,17 @@ public final class ServiceTest {
     assertEquals(phone.heard.problems.toString(), "enrolled", phone.client.report().enrolment);
   }
 
-  /** Waits until the service has decided on all that was sent, and returns the device. */
   private Json device() throws Exception {
     phone.send();
-    Service.await(
-        "the service has read every batch",
-        () -> service.count("records_total") - recordsBefore >= phone.sent.size());
     return Json.parse(service.run("status --json " + phone.settings.user));
+  }
+
+  /** Counts once the service has decided on all that was sent, which a lock behind it shows. */
+  private long lateBatches() throws Exception {
+    Service.await("it is listed", () -> service.run("status").contains(phone.settings.user));
+    service.run("lock " + phone.settings.user + " phone");
+    Service.await("it is locked", () -> device().get("operator_locked").truth(false));
+    return service.count("late_batches_total") - lateBefore;
   }
 
   private void awaitLevel(int number) throws Exception {
@@ -105,6 +108,13 @@ public final class ServiceTest {
   }
 
   private void ownerIsLeftAlone() throws Exception {
+    Instant lastCycle = Instant.ofEpochMilli(phone.clocks.unix - 16_000);
+    Service.await(
+        "the service has caught up",
+        () -> {
+          String seen = device().get("seen").text();
+          return !seen.isEmpty() && Instant.parse(seen).isAfter(lastCycle);
+        });
     Json device = device();
     assertEquals("protected", device.get("status").text());
     assertEquals(0, device.get("sequence").whole(-1));
@@ -297,8 +307,8 @@ public final class ServiceTest {
     assertTrue(third.heard.hasProblem("HTTP 401"));
   }
 
-  /** Plays to an agent and to an app, whose uploads come 4 s late. Returns the late batches. */
-  private long playBesideAnApp(String user, boolean agentKnows, int seconds) throws Exception {
+  /** Plays to an agent and to an app, whose uploads come 4 s late. */
+  private void playBesideAnApp(String user, boolean agentKnows, int seconds) throws Exception {
     phone = newPhone(user).use();
     Phone app = newPhone(user);
     app.clocks.unix = phone.clocks.unix;
@@ -318,24 +328,45 @@ public final class ServiceTest {
         app.send();
       }
     }
-    assertEquals(seconds / 15 - 1, app.sent.size());
-    recordsBefore += app.sent.size();
-    device();
-    recordsBefore += phone.sent.size();
-    return service.count("late_batches_total") - lateBefore;
+    assertTrue(app.sent.size() > seconds / 30);
+    assertEquals(0, app.client.report().batchesDropped);
   }
 
   @Test
   public void anAgentsMarkMakesNoTouchOfAnAppLate() throws Exception {
     recording = new Recording(thefts, "sim-08");
-    assertEquals(0, playBesideAnApp("sim-08", true, OWNER_SECONDS + THIEF_SECONDS));
+    playBesideAnApp("sim-08", true, OWNER_SECONDS + THIEF_SECONDS);
     expectLock();
+    assertEquals(0, lateBatches());
+  }
+
+  @Test
+  public void aMarkThatIsHeldBackClosesItsCycleUnderThinSampling() throws Exception {
+    phone = newPhone("thin");
+    phone.settings.shared = true;
+    phone.use();
+    for (int cycle = 0; cycle < 4; cycle++) {
+      phone.move(5);
+      phone.idle(10);
+    }
+    // A touch from the cycle's last second is late only if the cycle has closed.
+    Phone probe = newPhone("thin");
+    probe.clocks.unix = phone.clocks.unix - 1000;
+    probe.settings.role = Settings.Role.APP;
+    probe.settings.token = phone.token;
+    probe.boot().tap();
+    probe.client.screen(false);
+    phone.move(5);
+    phone.idle(1);
+    probe.send();
+    assertEquals(1, lateBatches());
   }
 
   @Test
   public void anAgentThatIsWronglyToldItIsAloneCostsAnAppOneBatch() throws Exception {
     recording = new Recording(thefts, "sim-08");
-    assertEquals(1, playBesideAnApp("unshared", false, OWNER_SECONDS));
+    playBesideAnApp("unshared", false, OWNER_SECONDS);
+    assertEquals(1, lateBatches());
   }
 
   @Test

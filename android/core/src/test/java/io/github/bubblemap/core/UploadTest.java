@@ -32,9 +32,9 @@ public final class UploadTest {
     phone.boot().move(15);
     expect();
     phone.move(16);
-    expect("accel 150@0 until@15000", "accel 150@15000 until@30000");
+    expect("accel 160@0 until@15000", "accel 150@16000 until@30000");
     phone.idle(120);
-    expect("accel 10@30000 until@45000");
+    expect("until@45000");
   }
 
   @Test
@@ -55,7 +55,7 @@ public final class UploadTest {
     phone.client.motion(Sensor.ACCEL, beforeMark, 0, 0, 9.8f);
     phone.client.location(beforeMark, 1, 2, 3);
     phone.idle(15);
-    expect("accel 150@0 until@15000", "accel 10@15000 location@15000 until@30000");
+    expect("accel 160@0 until@15000", "location@15000 until@30000");
     assertTrue(phone.heard.hasProblem("too late"));
   }
 
@@ -66,7 +66,10 @@ public final class UploadTest {
     phone.clocks.sleep(3_600_000);
     phone.tap();
     phone.move(15);
-    expect("accel 10@0 touch@0 until@15000", "accel 140@3601000 touch@3601000 until@3615000");
+    expect(
+        "accel 10@0 touch@0",
+        "accel 10@3601000 touch@3601000 until@15000",
+        "accel 140@3602000 until@3615000");
   }
 
   @Test
@@ -76,9 +79,9 @@ public final class UploadTest {
     phone.tap();
     phone.move(14);
     expect(
-        "accel 150@0 until@15000",
-        "accel 20@15000",
-        "accel 130@-3583000 touch@-3583000 until@-3570000");
+        "accel 160@0 until@15000",
+        "accel 10@16000",
+        "accel 140@-3583000 touch@-3583000 until@-3570000");
   }
 
   @Test
@@ -86,7 +89,7 @@ public final class UploadTest {
     phone.boot().move(16);
     phone.clocks.unix -= 2000;
     phone.move(17);
-    expect("accel 150@0 until@15000", "accel 10@15000", "accel 150@15000 until@30000");
+    expect("accel 160@0 until@15000", "accel 160@15000 until@30000");
   }
 
   @Test
@@ -120,7 +123,7 @@ public final class UploadTest {
     phone.boot().move(20);
     expect();
     phone.move(1);
-    expect("accel 150@0 until@15000");
+    expect("accel 210@0 until@15000");
   }
 
   @Test
@@ -200,7 +203,7 @@ public final class UploadTest {
     assertFalse(phone.heard.motionWanted);
     phone.tap();
     phone.move(11);
-    expect("accel 50@0 touch@5000 until@15000");
+    expect("accel 60@0 touch@5000 until@15000");
     phone.offline = true;
     phone.idle(109);
     assertTrue(phone.heard.motionWanted);
