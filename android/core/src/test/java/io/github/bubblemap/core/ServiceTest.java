@@ -92,6 +92,7 @@ public final class ServiceTest {
 
   /** Counts once the service has decided on all that was sent, which a lock behind it shows. */
   private long lateBatches() throws Exception {
+    phone.send();
     Service.await("it is listed", () -> service.run("status").contains(phone.settings.user));
     service.run("lock " + phone.settings.user + " phone");
     Service.await("it is locked", () -> device().get("operator_locked").truth(false));
