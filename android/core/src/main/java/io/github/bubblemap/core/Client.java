@@ -196,11 +196,11 @@ public final class Client implements Closeable {
     batcher.event(Event.seen(kind.name().toLowerCase(Locale.ROOT), id));
   }
 
-  /** Says that a network has come, so that what failed is tried again now. */
+  /** Says that a network has come, so that the level is asked for, and what failed is tried, now. */
   public void networkAvailable() {
     session.retryNow();
     uploader.backoff.reset();
-    watcher.backoff.reset();
+    watcher.refresh();
     uploads.wake();
     watches.wake();
   }
@@ -267,8 +267,8 @@ public final class Client implements Closeable {
 
   /** Sends one batch, and reports whether the service took it. */
   boolean upload() {
+    watcher.abandonStaleRequest();
     session.renew();
-    DiskQueue.Entry first = queue.first();
     int bytes = uploader.send();
     if (bytes == 0) {
       return false;
@@ -278,7 +278,7 @@ public final class Client implements Closeable {
       saved.set("bytesSent", bytesSent);
     }
     guard.reached();
-    watcher.noteUpload(first != null && first.isCredential);
+    watcher.noteUpload();
     return true;
   }
 
@@ -345,13 +345,14 @@ public final class Client implements Closeable {
     }
   }
 
-  /** Forgets the level, the queue and the token of another user, device or trial. */
+  /** Forgets the level and the queue of another user, device or trial. */
   private void adoptIdentity() {
     String trial = Settings.isSet(settings.token) ? settings.url : "";
     String identity = Json.object("user", settings.user, "device", settings.device, "url", trial);
     if (!saved.get("identity").isEmpty() && !identity.equals(saved.get("identity"))) {
+      String tokenOwner = saved.get(Session.TOKEN_OWNER);
       saved.clear();
-      saved.set("tokenIsAnothers", true);
+      saved.set(Session.TOKEN_OWNER, tokenOwner);
       while (queue.first() != null) {
         queue.drop(queue.first(), "The set-up has changed, so the data from before is dropped.");
       }

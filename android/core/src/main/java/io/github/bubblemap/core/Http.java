@@ -49,6 +49,9 @@ class Http {
   private final Pin pin;
   private final SSLSocketFactory sockets;
 
+  /** The request that the service is holding, or null. */
+  private volatile HttpURLConnection held;
+
   Http(Settings settings) {
     base = settings.url.replaceAll("/+$", "");
     pin = Settings.isSet(settings.pin) ? new Pin(settings.pin) : null;
@@ -77,6 +80,9 @@ class Http {
     if (token != null) {
       request.setRequestProperty("Authorization", "Bearer " + token);
     }
+    if (holdSeconds > 0) {
+      held = request;
+    }
     try {
       if (body != null) {
         request.setRequestProperty("Content-Type", type);
@@ -92,6 +98,18 @@ class Http {
     } catch (IOException e) {
       request.disconnect();
       throw e;
+    } finally {
+      if (holdSeconds > 0) {
+        held = null;
+      }
+    }
+  }
+
+  /** Makes the request that the service is holding, if any, fail now. */
+  final void abandonHeld() {
+    HttpURLConnection request = held;
+    if (request != null) {
+      request.disconnect();
     }
   }
 

@@ -7,6 +7,9 @@ final class Session {
   /** How long to wait after a token or a secret is refused, since that may be put right. */
   static final long REFUSED_MILLIS = 60_000;
 
+  /** Names the saved value that says whose the stored token is. It outlasts a change of set-up. */
+  static final String TOKEN_OWNER = "tokenOwner";
+
   private final Settings settings;
   private final Http http;
   private final TokenStore store;
@@ -57,9 +60,11 @@ final class Session {
       return;
     }
     try {
-      if (token == null && store != null && saved.get("tokenIsAnothers").isEmpty()) {
+      boolean ours = saved.get(TOKEN_OWNER).isEmpty() || saved.get(TOKEN_OWNER).equals(owner());
+      if (token == null && store != null && ours) {
         String stored = store.load();
         if (Settings.isSet(stored)) {
+          saved.set(TOKEN_OWNER, owner());
           token = stored;
           connection = Report.Connection.OFFLINE;
           return;
@@ -151,11 +156,15 @@ final class Session {
     }
     String given = tokenOf(reply);
     store.save(given);
-    saved.set("tokenIsAnothers", "");
+    saved.set(TOKEN_OWNER, owner());
     saved.set("attempt", "");
     token = given;
     succeed();
     saved.write();
+  }
+
+  private String owner() {
+    return Json.object(settings.user, settings.device);
   }
 
   private void refuse(String problem) {

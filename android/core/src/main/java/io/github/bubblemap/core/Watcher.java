@@ -20,6 +20,7 @@ final class Watcher {
   /** Whether the next request must be answered at once, since the level in hand may be old. */
   private volatile boolean stale = true;
 
+  private volatile boolean abandoned;
   private volatile boolean uploaded;
   private long asked;
 
@@ -32,10 +33,23 @@ final class Watcher {
   }
 
   /** Notes that the service took a batch, and so can be reached. */
-  void noteUpload(boolean urgent) {
+  void noteUpload() {
     uploaded = true;
-    stale |= urgent;
     backoff.reset();
+  }
+
+  /** Notes that the phone has woken or changed networks, which a held request may not outlive. */
+  void refresh() {
+    stale = true;
+    backoff.reset();
+  }
+
+  /** Ends a held request that stands in the way of a fresh one. Another thread must call it. */
+  void abandonStaleRequest() {
+    if (stale) {
+      abandoned = true;
+      http.abandonHeld();
+    }
   }
 
   /** Asks once, if it is time to, and reports whether it got a status. */
@@ -53,6 +67,7 @@ final class Watcher {
     asked = now;
     uploaded = false;
     stale = false;
+    abandoned = false;
     try {
       Http.Reply reply =
           http.send("/v1/phone/status" + query, token, null, null, hold ? HOLD_SECONDS : 0);
@@ -64,6 +79,9 @@ final class Watcher {
       }
       session.fail(reply, backoff);
     } catch (IOException e) {
+      if (hold && abandoned) {
+        return false;
+      }
       session.fail("The service cannot be reached: " + e.getMessage());
       backoff.fail(0);
     }

@@ -4,11 +4,13 @@ import static org.junit.Assert.assertEquals;
 import static org.junit.Assert.assertThrows;
 import static org.junit.Assert.assertTrue;
 
+import com.sun.net.httpserver.HttpServer;
 import com.sun.net.httpserver.HttpsConfigurator;
 import com.sun.net.httpserver.HttpsServer;
 import java.io.File;
 import java.io.IOException;
 import java.net.InetSocketAddress;
+import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.security.KeyStore;
@@ -24,7 +26,6 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import javax.net.ssl.KeyManagerFactory;
 import javax.net.ssl.SSLContext;
-import org.junit.After;
 import org.junit.AfterClass;
 import org.junit.Before;
 import org.junit.BeforeClass;
@@ -142,6 +143,40 @@ public final class HttpTest {
     } finally {
       trial.destroy();
       trial.waitFor();
+    }
+  }
+
+  @Test
+  public void aHeldRequestOnADeadConnectionGivesWayToAFreshOne() throws Exception {
+    byte[] status =
+        "{\"level\":{\"level\":1},\"levels\":4,\"sequence\":0}".getBytes(StandardCharsets.UTF_8);
+    HttpServer deaf = HttpServer.create(new InetSocketAddress("127.0.0.1", 0), 0);
+    deaf.createContext(
+        "/",
+        exchange -> {
+          boolean held = exchange.getRequestURI().getQuery() != null;
+          REQUESTS.add(held ? "held" : "fresh");
+          if (!held) {
+            exchange.sendResponseHeaders(200, status.length);
+            exchange.getResponseBody().write(status);
+            exchange.close();
+          }
+        });
+    deaf.start();
+    String url = "http://127.0.0.1:" + deaf.getAddress().getPort();
+    Phone phone = new Phone(FOLDER.newFolder(), url, "alice", Phone.EPOCH);
+    phone.token = "token";
+    phone.settings.role = Settings.Role.APP;
+    try (Client client = new Client(phone.settings, phone.folder, phone.clocks, phone, phone.heard)) {
+      client.screen(true);
+      client.start();
+      Service.await("it waits", () -> REQUESTS.contains("held"));
+      client.networkAvailable();
+      Service.await("it asks afresh", () -> REQUESTS.size() >= 3);
+      assertEquals(List.of("fresh", "held", "fresh"), List.copyOf(REQUESTS).subList(0, 3));
+      assertEquals(List.of(), phone.heard.problems);
+    } finally {
+      deaf.stop(0);
     }
   }
 

@@ -227,6 +227,20 @@ public final class UploadTest {
   }
 
   @Test
+  public void aSetUpThatWasWrongForAWhileCostsNoToken() {
+    phone.settings.secret = "secret";
+    phone.boot().step();
+    phone.offline = true;
+    phone.settings.user = "alicia";
+    phone.boot().step();
+    phone.offline = false;
+    phone.settings.user = "alice";
+    phone.use();
+    expect("screen@0");
+    assertEquals("token", phone.token);
+  }
+
+  @Test
   public void namesLeaveOnlyAsHashes() {
     phone.boot().client.seen(Client.Seen.WIFI, "Home network");
     phone.idle(16);
