@@ -81,6 +81,7 @@ $(KAFKA)/classes: $(KAFKA)/jars $(wildcard $(KAFKA_SOURCE)/*.java)
 
 include accuracy.mk
 include android/core.mk
+include android/android.mk
 
 help:
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 14
