@@ -102,14 +102,20 @@ func TestAFloodLeavesOtherDevicesEventsUnchanged(t *testing.T) {
 	s.awaitEvents(s.run("replay", s.write("in.jsonl", theft("a", 0))))
 }
 
-func TestTheDevicesListenerHasTLSAndNoAPI(t *testing.T) {
-	t.Parallel()
+// startWithTLS runs a worker, and returns the address of its devices' listener and the roots that trust it.
+func startWithTLS(t *testing.T) (*shell, string, *x509.CertPool) {
 	c, address := testenv.NewCertificate(t), testenv.Address(testenv.FreePort(t))
 	s := newShell(t, fmt.Sprintf("tls: {cert: %q, key: %q}", c.CertFile, c.KeyFile))
 	s.start("--ingest", address)
 	pem, _ := os.ReadFile(c.CertFile)
 	roots := x509.NewCertPool()
 	roots.AppendCertsFromPEM(pem)
+	return s, address, roots
+}
+
+func TestTheDevicesListenerHasTLSAndNoAPI(t *testing.T) {
+	t.Parallel()
+	_, address, roots := startWithTLS(t)
 	client := &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}}
 	for path, want := range map[string]int{"/phone/": 200, "/v1/phone/status": 401, "/v1/fleet": 404, "/metrics": 404} {
 		response, err := client.Get("https://" + address + path)
@@ -122,12 +128,7 @@ func TestTheDevicesListenerHasTLSAndNoAPI(t *testing.T) {
 
 func TestHTTP2TakesTheLargestUploadsAtOnceAndRefusesLargerOnes(t *testing.T) {
 	t.Parallel()
-	c, address := testenv.NewCertificate(t), testenv.Address(testenv.FreePort(t))
-	s := newShell(t, fmt.Sprintf("tls: {cert: %q, key: %q}", c.CertFile, c.KeyFile))
-	s.start("--ingest", address)
-	pem, _ := os.ReadFile(c.CertFile)
-	roots := x509.NewCertPool()
-	roots.AppendCertsFromPEM(pem)
+	s, address, roots := startWithTLS(t)
 	client := &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, ForceAttemptHTTP2: true, MaxConnsPerHost: 1}}
 	defer client.CloseIdleConnections()
 	url := "https://" + address + "/v1/telemetry?token=" + s.token("a", "phone")

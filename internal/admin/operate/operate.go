@@ -102,9 +102,17 @@ func (o Operator) Pause(ctx context.Context, user, id string, length time.Durati
 	return o.send(ctx, control.Record{Kind: control.Pause, User: user, Device: id, Millis: length.Milliseconds()}, "pause", length.String())
 }
 
-func (o Operator) send(ctx context.Context, r control.Record, action, detail string) error {
-	if err := errors.Join(event.CheckID(r.User), event.CheckID(r.Device)); err != nil {
+// checkIDs refuses ids that no device could have.
+func checkIDs(user, id string) error {
+	if err := errors.Join(event.CheckID(user), event.CheckID(id)); err != nil {
 		return fmt.Errorf("%w: an id %w", ErrRefused, err)
+	}
+	return nil
+}
+
+func (o Operator) send(ctx context.Context, r control.Record, action, detail string) error {
+	if err := checkIDs(r.User, r.Device); err != nil {
+		return err
 	}
 	if err := o.Audit(ctx, event.Act{Action: action, User: r.User, Device: r.Device, Detail: detail}); err != nil {
 		return err
@@ -140,8 +148,8 @@ func (o Operator) CloseBreaker(ctx context.Context, discard bool) error {
 
 // IssueToken returns a new token for a device.
 func (o Operator) IssueToken(ctx context.Context, g token.Grant, passcode string) (string, token.Grant, error) {
-	if err := errors.Join(event.CheckID(g.User), event.CheckID(g.Device)); err != nil {
-		return "", g, fmt.Errorf("%w: an id %w", ErrRefused, err)
+	if err := checkIDs(g.User, g.Device); err != nil {
+		return "", g, err
 	}
 	act := event.Act{Action: "token_issue", User: g.User, Device: g.Device, Detail: fmt.Sprint("credentials: ", g.Credentials)}
 	if err := o.Audit(ctx, act); err != nil {

@@ -56,8 +56,8 @@ func (o Operator) RevokeSecret(ctx context.Context, id string) error {
 
 // AllowEnrolment lets a device enrol once more, after its token was revoked or while it is locked.
 func (o Operator) AllowEnrolment(ctx context.Context, user, id string) error {
-	if err := errors.Join(event.CheckID(user), event.CheckID(id)); err != nil {
-		return fmt.Errorf("%w: an id %w", ErrRefused, err)
+	if err := checkIDs(user, id); err != nil {
+		return err
 	}
 	if held, err := token.OfDevice(ctx, o.Store, user, id); err != nil {
 		return err
