@@ -51,6 +51,11 @@ type BreakerState struct {
 	Discarded [][2]int64 `json:"-" cbor:"Discarded"`
 }
 
+// discards reports whether a lock at this time of the log was in a storm that was dropped.
+func (b BreakerState) discards(logTime int64) bool {
+	return slices.ContainsFunc(b.Discarded, func(storm [2]int64) bool { return storm[0] <= logTime && logTime <= storm[1] })
+}
+
 const breakerKey = "breaker"
 
 // ReadBreaker returns the breaker's state.
@@ -89,10 +94,11 @@ type gate struct {
 	route    string
 	locks    map[string]int64  // by source: the log's time at its latest lock
 	withheld map[string][]byte // by key: the stored event
+	heldAt   map[string]int64  // by key: its time in the log, unless it is from before a restart
 }
 
 func newGate(ctx context.Context, d *Dispatcher, route string) (*gate, error) {
-	g := &gate{d, route, map[string]int64{}, map[string][]byte{}}
+	g := &gate{d, route, map[string]int64{}, map[string][]byte{}, map[string]int64{}}
 	return g, d.Store.Scan(ctx, state.Shared, stored.Withheld, func(key string, value []byte) error {
 		if strings.HasPrefix(key, event.Escape(route)+".") {
 			g.withheld[key] = value
@@ -110,13 +116,14 @@ func (g *gate) admit(ctx context.Context, e Event, logTime int64) (bool, error) 
 			return false, err
 		}
 		delete(g.withheld, key)
+		delete(g.heldAt, key)
 	}
 	if g.Breaker.Share == 0 || change.To.Level < g.Levels || !change.Enforce || change.Reason == event.ReasonOperator {
 		return true, nil
 	}
 	var b BreakerState
 	raw, err := stored.GetRaw(ctx, g.Store, state.Shared, stored.Settings, breakerKey, &b)
-	if err != nil || slices.ContainsFunc(b.Discarded, func(storm [2]int64) bool { return storm[0] <= logTime && logTime <= storm[1] }) {
+	if err != nil || b.discards(logTime) {
 		return false, err
 	}
 	// A lock from a storm that is over may be one that was dropped before a restart.
@@ -128,7 +135,7 @@ func (g *gate) admit(ctx context.Context, e Event, logTime int64) (bool, error) 
 	if !open || err != nil {
 		return true, err
 	}
-	g.withheld[key] = stored.Encode(e.Raw)
+	g.withheld[key], g.heldAt[key] = stored.Encode(e.Raw), logTime
 	g.Metrics.attempts.WithLabelValues(g.route, "withheld").Inc()
 	return false, stored.Set(ctx, g.Store, stored.Withheld, key, g.withheld[key])
 }
@@ -178,12 +185,14 @@ func (g *gate) release(ctx context.Context) (items []item, err error) {
 		}
 		// If the deletion fails, the lock is only sent once more.
 		e := item{Event: Event{Logged: b.Changed}, done: func(ctx context.Context) { _, _ = g.Store.Swap(ctx, stored.Withheld, key, value, nil) }}
-		if b.Discard || stored.Decode(value, &e.Raw) != nil || json.Unmarshal(e.Raw, &e.Event) != nil {
+		at, dated := g.heldAt[key]
+		if b.Discard || dated && b.discards(at) || stored.Decode(value, &e.Raw) != nil || json.Unmarshal(e.Raw, &e.Event) != nil {
 			e.done(ctx)
 		} else {
 			items = append(items, e)
 		}
 	}
 	clear(g.withheld)
+	clear(g.heldAt)
 	return items, nil
 }

@@ -144,3 +144,16 @@ func TestAReleaseLeavesOutTheLockOfAnErasedUser(t *testing.T) {
 		x.got("a4 b4 d4")
 	})
 }
+
+// The queue looks at the breaker only now and then, so it may see no more than the last verdict.
+func TestADiscardedLockStaysDroppedWhenAReleaseFollowsAtOnce(t *testing.T) {
+	test(t, deliver.Breaker{Share: 0.1, Least: 2, Window: time.Minute}, func(x *tester) {
+		x.publish("a4 b4")
+		x.got("a4")
+		for _, discard := range []bool{true, false} {
+			testenv.Must(x, deliver.CloseBreaker(x.Context(), &x.store, &x.log, discard))
+		}
+		x.pass(time.Minute)
+		x.got("")
+	})
+}
